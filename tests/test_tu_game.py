@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sympy
 
-from cesco_nb import AssignmentGame, TUGame, in_k_core, is_imputation, is_preimputation
+from cesco_nb import AssignmentGame, TUGame, in_core, in_k_core, is_imputation, is_preimputation
 
 HOUSES = [[5, 8, 2], [7, 9, 6], [2, 3, 0]]
 
@@ -99,6 +99,16 @@ def test_exact_verdicts_have_no_tolerance():
     assert is_preimputation(TUGame([0, 0, 0, 0.3]), [0.1, 0.2])
 
 
+@pytest.mark.parametrize("unit", [1.0, 1e-200, 1e200])
+@pytest.mark.parametrize(("slip", "forgiven"), [(1e-14, True), (1e-10, False)])
+def test_the_standards_forgive_the_same_rounding_as_in_core(unit, slip, forgiven):
+    game = TUGame([0, unit, 0, 2 * unit])
+    short_changed, overspent = [unit * (1 - slip), unit * (1 + slip)], [unit, unit * (1 + slip)]
+    for check in (in_core, in_k_core, is_imputation):
+        assert bool(check(game, short_changed)) == bool(check(game, overspent)) == forgiven
+    assert is_preimputation(game, overspent) == forgiven
+
+
 def test_the_k_core_demands_the_whole_worth_only_if_the_grand_coalition_is_essential():
     game = TUGame([0, 1, 5, 4])
     assert in_k_core(game, [1, 0], [{0}]) and not in_k_core(game, [1, 0], [{0}, {0, 1}])
@@ -116,6 +126,11 @@ def test_labels_are_used_and_escaped():
     assert game.labels == ("<b>", "Bob\x1b", "Cy") and game.worth(["Bob\x1b", 0]) == 5 and game.worth("Cy") == 1
     assert "<b>" not in game._repr_html_() and "\x1b" not in repr(game)
     assert len(repr(TUGame(np.zeros(2**16))).splitlines()) < 30
+
+
+def test_dollar_signs_in_labels_do_not_start_a_formula():
+    page = TUGame([0, 1, 1, 3], ["$5 seat", "$9 seat"])._repr_html_()
+    assert page.count("$") == page.count("<span>$</span>") == 4
 
 
 def test_a_game_is_immutable_and_pickles():

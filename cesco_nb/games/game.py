@@ -53,11 +53,6 @@ def check_game(game: object) -> None:
     if not isinstance(game, Game):
         raise TypeError(f"expected a TUGame or an AssignmentGame, not {type(game).__name__}")
 
-
-def _excess(game: Game, coalition: Iterable[Any], payoffs: Any) -> Number:
-    players = as_coalition(coalition, game.n_players, game.labels)
-    return as_number(game.worth(players) - sum(as_payoffs(payoffs, game.n_players)[sorted(players)].tolist()))
-
 # %% ../../nbs/library/games/game.ipynb #d141acca
 MAX_PLAYERS = 25
 
@@ -71,44 +66,26 @@ def _check_size(n: int) -> int:
         )
     return n
 
-
+# %% ../../nbs/library/games/game.ipynb #39ec89b2
 def _lexicographic_masks(n: int) -> list[int]:
     bits = [1 << player for player in range(n)]
     return [sum(chosen) for size in range(1, n + 1) for chosen in combinations(bits, size)]
 
 
+def _is_power_of_two(count: int) -> bool:
+    return count.bit_count() == 1
+
+
 def _from_lexicographic(values: Any) -> NDArray[Any]:
     worths = as_array(values, "worth")
-    if len(worths) & (len(worths) + 1) or not len(worths):
+    if not len(worths) or not _is_power_of_two(len(worths) + 1):
         raise ValueError(f"lexicographic order has 2**n - 1 worths, none for the empty set; there are {len(worths)}")
-    table = np.zeros(len(worths) + 1, dtype=worths.dtype)
-    table[_lexicographic_masks(_check_size(len(worths).bit_length()))] = worths
+    n = _check_size(len(worths).bit_length())
+    table = np.zeros(1 << n, dtype=worths.dtype)
+    table[_lexicographic_masks(n)] = worths
     return table
 
-# %% ../../nbs/library/games/game.ipynb #d200d71d
-def _read_worths(worths: Mapping[Any, Any], n: int | None, labels: Any) -> tuple[int, Any, dict[Coalition, Number]]:
-    """Return the number of players, their labels and the worth of each listed coalition."""
-    if not isinstance(worths, Mapping):
-        raise TypeError(f"the worths must be a mapping from coalitions to numbers, not {type(worths).__name__}")
-    keys = [[key] if isinstance(key, str | Integral) else key for key in worths]
-    seen = list(dict.fromkeys(p for key in keys for p in (sorted(key, key=str) if type(key) is frozenset else key)))
-    numbered = [int(player) for player in seen if isinstance(player, Integral)]
-    if labels is None and len(numbered) < len(seen):
-        if numbered:
-            raise ValueError("the coalitions mix player numbers and names; give `labels` to say who is who")
-        labels = seen
-    if n is None:
-        n = max(numbered, default=-1) + 1 if labels is None else len(labels)
-    labels = _read_labels(labels, _check_size(n))
-    table: dict[Coalition, Number] = {}
-    for key, worth in zip(keys, worths.values(), strict=True):
-        coalition = as_coalition(key, n, labels)
-        if coalition in table:
-            raise ValueError(f"the coalition {coalition_name(coalition, labels)} is listed twice")
-        table[coalition] = as_number(worth, f"the worth of {coalition_name(coalition, labels)}")
-    return n, labels, table
-
-
+# %% ../../nbs/library/games/game.ipynb #170ab322
 def _read_labels(labels: Iterable[Hashable] | None, n: int) -> Sequence[Hashable]:
     names = tuple(range(n) if labels is None else labels)
     if len(names) != n:
@@ -117,6 +94,35 @@ def _read_labels(labels: Iterable[Hashable] | None, n: int) -> Sequence[Hashable
         raise ValueError(f"the label {max(names, key=names.count)!r} is used more than once")
     return range(n) if names == tuple(range(n)) else names
 
+# %% ../../nbs/library/games/game.ipynb #fe1e586f
+def _find_players(keys: list[Any], n: int | None, labels: Any) -> tuple[int, Sequence[Hashable]]:
+    """Return the number of players and their labels, taking from the coalitions whatever is not given."""
+    ordered = (sorted(key, key=str) if type(key) is frozenset else key for key in keys)
+    seen = list(dict.fromkeys(player for key in ordered for player in key))
+    numbered = [int(player) for player in seen if isinstance(player, Integral)]
+    if labels is None and len(numbered) < len(seen):
+        if numbered:
+            raise ValueError("the coalitions mix player numbers and names; give `labels` to say who is who")
+        labels = seen
+    if n is None:
+        n = max(numbered, default=-1) + 1 if labels is None else len(labels)
+    return n, _read_labels(labels, _check_size(n))
+
+# %% ../../nbs/library/games/game.ipynb #d200d71d
+def _read_worths(worths: Mapping[Any, Any], n: int | None, labels: Any) -> tuple[int, Any, dict[Coalition, Number]]:
+    """Return the number of players, their labels and the worth of each listed coalition."""
+    if not isinstance(worths, Mapping):
+        raise TypeError(f"the worths must be a mapping from coalitions to numbers, not {type(worths).__name__}")
+    keys = [[key] if isinstance(key, str | Integral) else key for key in worths]
+    n, labels = _find_players(keys, n, labels)
+    table: dict[Coalition, Number] = {}
+    for key, worth in zip(keys, worths.values(), strict=True):
+        coalition = as_coalition(key, n, labels)
+        if coalition in table:
+            raise ValueError(f"the coalition {coalition_name(coalition, labels)} is listed twice")
+        table[coalition] = as_number(worth, f"the worth of {coalition_name(coalition, labels)}")
+    return n, labels, table
+
 # %% ../../nbs/library/games/game.ipynb #fb7f2bc1
 def _listed(n: int, worths: Mapping[Coalition, Number]) -> NDArray[Any]:
     listed = as_array(list(worths.values()))
@@ -124,20 +130,40 @@ def _listed(n: int, worths: Mapping[Coalition, Number]) -> NDArray[Any]:
     table[[mask_of(coalition) for coalition in worths]] = listed
     return table
 
-
+# %% ../../nbs/library/games/game.ipynb #67a6bdd9
 def _best_partitions(n: int, worths: Mapping[Coalition, Number]) -> NDArray[Any]:
     listed = _listed(n, worths)
-    table = subset_sums(listed[1 << np.arange(n)])
-    table[0] = listed[0]
+    table = subset_sums(listed[1 << np.arange(n)])  # everyone alone
+    table[0] = listed[0]  # so that a worth given to the empty set is refused later
     cube = table.reshape((2,) * n, order="F")
+
+    def groups(coalition: Coalition, bit: int) -> NDArray[Any]:
+        return cube[tuple(slice(bit, bit + 1) if player in coalition else slice(None) for player in range(n))]
+
     for coalition, worth in worths.items():
         if len(coalition) > 1:
-            inside, outside = (
-                cube[tuple(slice(bit, bit + 1) if player in coalition else slice(None) for player in range(n))]
-                for bit in (1, 0)
-            )
+            inside, outside = groups(coalition, 1), groups(coalition, 0)
             np.maximum(inside, outside + (worth if is_exact(table) else float(worth)), out=inside)
     return table
+
+# %% ../../nbs/library/games/game.ipynb #427e5a0a
+def _fields(values: Any, labels: Iterable[Hashable] | None) -> tuple[Any, ...]:
+    """Check a table of worths, and return it with what follows from it."""
+    table = as_array(values, "worth")
+    if len(table) < 2 or not _is_power_of_two(len(table)):
+        one_short = _is_power_of_two(len(table) + 1)
+        hint = "; without the empty set, use TUGame.from_lexicographic" if one_short else ""
+        raise ValueError(f"a game of n players has 2**n worths, but there are {len(table)}{hint}")
+    if table[0] != 0:
+        raise ValueError(f"the empty coalition must be worth 0, not {table[0]}")
+    n = _check_size(len(table).bit_length() - 1)
+    standalone = as_array(table[1 << np.arange(n)])
+    return table, _read_labels(labels, n), n, is_exact(table), as_number(table[-1]), standalone
+
+# %% ../../nbs/library/games/game.ipynb #a9ca5049
+def _excess(game: Game, coalition: Iterable[Any], payoffs: Any) -> Number:
+    players = as_coalition(coalition, game.n_players, game.labels)
+    return as_number(game.worth(players) - sum(as_payoffs(payoffs, game.n_players)[sorted(players)].tolist()))
 
 
 def _alike(first: NDArray[Any], second: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -183,33 +209,24 @@ class _Worths(Tabular):
         rows = [(coalition_name(members(mask), self.labels), self.values[mask]) for mask in masks]
         return f"A TU game of {self.n_players} players", ("coalition", "worth"), rows
 
-# %% ../../nbs/library/games/game.ipynb #427e5a0a
-def _fields(values: Any, labels: Iterable[Hashable] | None) -> tuple[Any, ...]:
-    """Check a table of worths, and return it with what follows from it."""
-    table = as_array(values, "worth")
-    if len(table) & (len(table) - 1) or len(table) < 2:
-        hint = "; without the empty set, use TUGame.from_lexicographic" if not len(table) & (len(table) + 1) else ""
-        raise ValueError(f"a game of n players has 2**n worths, but there are {len(table)}{hint}")
-    if table[0] != 0:
-        raise ValueError(f"the empty coalition must be worth 0, not {table[0]}")
-    n = _check_size(len(table).bit_length() - 1)
-    standalone = as_array(table[1 << np.arange(n)])
-    return table, _read_labels(labels, n), n, is_exact(table), as_number(table[-1]), standalone
+# %% ../../nbs/library/games/game.ipynb #a074a62e
+class _Alterable(_Worths):
+    def shifted(self, amounts: Any) -> "TUGame":
+        """Return the game in which each player adds a fixed amount to every coalition that they join."""
+        # v(S) + amounts(S) is the excess at the payoffs -amounts.
+        return TUGame(self.excesses(-as_payoffs(amounts, self.n_players)), self.labels)
 
+    def zero_normalized(self) -> "TUGame":
+        """Return the game shifted so that single players are worth 0. `.shifted(game.standalone)` undoes it."""
+        return self.shifted(-self.standalone)
 
-def _shifted(game: _Worths, amounts: Any) -> NDArray[Any]:
-    return game.excesses(-as_payoffs(amounts, game.n_players))
-
-
-def _with_last(values: NDArray[Any], worth: Any) -> NDArray[Any]:
-    return np.concatenate(_alike(values[:-1], as_array([as_number(worth, "the grand worth")])))
-
-
-def _tabulate(n: int, worth: Callable[[Coalition], Any]) -> list[Any]:
-    return [0, *(worth(members(mask)) for mask in range(1, 1 << _check_size(n)))]
+    def with_grand_worth(self, worth: Any) -> "TUGame":
+        """Return the same game, but for the worth of the grand coalition."""
+        last = as_array([as_number(worth, "the grand worth")])
+        return TUGame(np.concatenate(_alike(self.values[:-1], last)), self.labels)
 
 # %% ../../nbs/library/games/game.ipynb #317353a7
-class TUGame(_Worths):
+class TUGame(_Alterable):
     """A game given by its 2**n worths, indexed by bitmask with player 0 as bit 0."""
 
     def __init__(self, values: Any, labels: Iterable[Hashable] | None = None) -> None:
@@ -223,7 +240,7 @@ class TUGame(_Worths):
     @staticmethod
     def from_function(n: int, v: Callable[[Coalition], Any], labels: Iterable[Hashable] | None = None) -> "TUGame":
         """Make a game by calling `v` on each non-empty frozenset of player numbers."""
-        return TUGame(_tabulate(n, v), labels)
+        return TUGame([0, *(v(members(mask)) for mask in range(1, 1 << _check_size(n)))], labels)
 
     @staticmethod
     def from_dict(worths: Mapping[Any, Any], n: int | None = None, labels: Any = None) -> "TUGame":
@@ -236,18 +253,6 @@ class TUGame(_Worths):
         """Make the game in which a coalition is worth its best split into listed coalitions and single players."""
         n, labels, table = _read_worths(worths, n, labels)
         return TUGame(_best_partitions(n, table), labels)
-
-    def shifted(self, amounts: Any) -> "TUGame":
-        """Return the game in which each player adds a fixed amount to every coalition that they join."""
-        return TUGame(_shifted(self, amounts), self.labels)
-
-    def zero_normalized(self) -> "TUGame":
-        """Return the game shifted so that single players are worth 0. `.shifted(game.standalone)` undoes it."""
-        return self.shifted(-self.standalone)
-
-    def with_grand_worth(self, worth: Any) -> "TUGame":
-        """Return the same game, but for the worth of the grand coalition."""
-        return TUGame(_with_last(self.values, worth), self.labels)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return TUGame, (self.values, self.labels)
@@ -274,7 +279,7 @@ def with_worth(game: Game, worth: Any) -> Game:
     check_game(game)
     return game if worth is None else ModifiedGame(game, worth)
 
-
+# %% ../../nbs/library/games/game.ipynb #007054fb
 def as_tu_game(game: Game) -> TUGame:
     """Return a game as a table of worths."""
     check_game(game)
@@ -294,38 +299,40 @@ def as_tu_game(game: Game) -> TUGame:
 def _signs(game: Game, family: Iterable[Iterable[int]], payoffs: Any, tol: float) -> list[int]:
     """Return the sign of each coalition's excess, with 0 for one that is lost in rounding."""
     point = as_payoffs(payoffs, game.n_players)
-    tol = 0 if game.exact and is_exact(point) else tol
-    shares, size, signs = point.tolist(), as_number(np.abs(point).max(initial=0)), []
+    strict = not tol or (game.exact and is_exact(point))
+    shares, largest = point.tolist(), as_number(np.abs(point).max(initial=0))
+    signs = []
     for coalition in family:
         worth = as_number(game.worth(coalition))
-        excess, margin = (
-            worth - sum(shares[player] for player in coalition),
-            tol and tol * max(abs(float(worth)), float(size)),
-        )
+        excess = worth - sum(shares[player] for player in coalition)
+        margin = 0 if strict else tol * max(abs(float(worth)), float(largest))
         signs.append((excess > margin) - (excess < -margin))
     return signs
 
 # %% ../../nbs/library/games/game.ipynb #bb9bdd46
-def is_preimputation(game: Game, payoffs: Any, *, tol: float = 1e-9) -> bool:
+def is_preimputation(game: Game, payoffs: Any, *, tol: float = 1e-12) -> bool:
     """Whether the payoffs sum to the grand worth. `tol` is relative, and applies only to floats."""
     check_game(game)
     return _signs(game, [range(game.n_players)], payoffs, tol) == [0]
 
 
-def is_imputation(game: Game, payoffs: Any, *, tol: float = 1e-9) -> bool:
+def is_imputation(game: Game, payoffs: Any, *, tol: float = 1e-12) -> bool:
     """Whether the payoffs are a pre-imputation that gives each player at least their own worth."""
     check_game(game)
     point, singles = as_payoffs(payoffs, game.n_players), [[player] for player in range(game.n_players)]
     return is_preimputation(game, point, tol=tol) and 1 not in _signs(game, singles, point, tol)
 
-
-def in_k_core(game: Game, payoffs: Any, essential: Iterable[Iterable[Any]] | None = None, *, tol: float = 1e-9) -> bool:
+# %% ../../nbs/library/games/game.ipynb #d9497e49
+def in_k_core(
+    game: Game, payoffs: Any, essential: Iterable[Iterable[Any]] | None = None, *, tol: float = 1e-12
+) -> bool:
     """Whether the payoffs are affordable and leave no essential coalition (by default, none at all) an excess."""
     check_game(game)
-    point = as_payoffs(payoffs, game.n_players)
+    point, everyone = as_payoffs(payoffs, game.n_players), range(game.n_players)
     if essential is None:
         game = as_tu_game(game)
-        essential = [members(int(game.excesses(point).argmax())) or range(game.n_players)]
+        unhappiest = members(int(game.excesses(point).argmax()))
+        essential = [unhappiest or everyone]  # the empty set wins when no excess is positive
     family = as_family(essential, game.n_players, game.labels)
-    grand, *others = _signs(game, [range(game.n_players), *family], point, tol)
+    grand, *others = _signs(game, [everyone, *family], point, tol)
     return grand >= 0 and 1 not in others

@@ -3,14 +3,14 @@
 # %% auto #0
 __all__ = ['Payoffs', 'UndefinedConceptError', 'EmptyCoreError', 'TooLargeError']
 
-# %% ../../nbs/library/games/results.ipynb #dc9f188a
+# %% ../../nbs/library/games/results.ipynb #5a14b8d3
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cesco_nb.games.values import Table, as_array, html_table, text_table
+from cesco_nb.games.values import Table, as_array, as_html, as_text
 
 # %% ../../nbs/library/games/results.ipynb #52030b63
 class Payoffs(np.ndarray[tuple[int, ...], np.dtype[Any]]):
@@ -42,13 +42,13 @@ class Payoffs(np.ndarray[tuple[int, ...], np.dtype[Any]]):
         return (Payoffs, (np.asarray(self), self.labels)) if len(self.labels) else np.asarray(self).__reduce__()
 
     def __repr__(self) -> str:
-        return text_table(*_table(self)) if len(self.labels) else repr(np.asarray(self))
+        return as_text(_table(self)) if len(self.labels) else repr(np.asarray(self))
 
     def __str__(self) -> str:
         return repr(self) if len(self.labels) else str(np.asarray(self))
 
     def _repr_html_(self) -> str | None:
-        return html_table(*_table(self)) if len(self.labels) else None
+        return as_html(_table(self)) if len(self.labels) else None
 
 # %% ../../nbs/library/games/results.ipynb #3fdcf63d
 def _table(payoffs: Payoffs) -> Table:

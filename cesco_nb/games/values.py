@@ -3,11 +3,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/games/values.ipynb #8bc04c82
+# %% ../../nbs/library/games/values.ipynb #95a975d7
 import html
 import math
 import numbers
 import operator
+import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -43,12 +44,13 @@ def as_array(values: Any, what: str = "value") -> NDArray[Any]:
         raise TypeError(f"the {what}s must be a sequence of numbers, not {type(values).__name__}")
     if isinstance(values, np.ndarray) and values.ndim != 1:
         raise ValueError(f"the {what}s must form a vector, not an array of shape {values.shape}")
+    # A masked array may hide missing entries, so its type is not to be trusted.
     kind = values.dtype.kind if isinstance(values, np.ndarray) and not hasattr(values, "mask") else "O"
     if kind == "f" and np.isfinite(np.asarray(values)).all():
         array = np.array(values, dtype=float)
     elif kind in "iu":
         array = np.array(values)
-    else:
+    else:  # one entry at a time, so that an error can say which
         items = [v if type(v) is int else as_number(v, f"{what} {k}") for k, v in enumerate(values)]
         kinds = set(map(type, items))
         array = np.array(items, dtype=float if float in kinds else object)
@@ -59,6 +61,11 @@ def as_array(values: Any, what: str = "value") -> NDArray[Any]:
     array.flags.writeable = False
     return array
 
+# %% ../../nbs/library/games/values.ipynb #5d28020d
+def is_exact(array: NDArray[Any]) -> bool:
+    """Whether an array from `as_array` holds no floats."""
+    return array.dtype.kind != "f"
+
 
 def as_payoffs(payoffs: Any, n: int) -> Vector:
     """Return one payoff for each of `n` players, as `as_array` does."""
@@ -66,11 +73,6 @@ def as_payoffs(payoffs: Any, n: int) -> Vector:
     if len(array) != n:
         raise ValueError(f"the game has {n} players, but there are {len(array)} payoffs")
     return array
-
-
-def is_exact(array: NDArray[Any]) -> bool:
-    """Whether an array from `as_array` holds no floats."""
-    return array.dtype.kind != "f"
 
 # %% ../../nbs/library/games/values.ipynb #56fc97ea
 def _player(player: Any, n: int, labels: Sequence[Hashable]) -> int:
@@ -80,7 +82,8 @@ def _player(player: Any, n: int, labels: Sequence[Hashable]) -> int:
         if not 0 <= int(player) < n:
             raise ValueError(f"there is no player {player}: the players are numbered from 0 to {n - 1}")
         return int(player)
-    if (count := labels.count(player)) != 1 or isinstance(labels, range):
+    count = labels.count(player)
+    if count != 1 or isinstance(labels, range):  # a range stands for a game without names
         raise ValueError(f"{'several players are' if count > 1 else 'no player is'} called {player!r}")
     return labels.index(player)
 
@@ -93,7 +96,7 @@ def as_coalition(players: Iterable[Any], n: int, labels: Sequence[Hashable] = ()
         raise TypeError(f"a coalition is a collection of players, such as {{0, 2}}, not {players!r}")
     return frozenset(p if type(p) is int and 0 <= p < n else _player(p, n, labels) for p in players)
 
-
+# %% ../../nbs/library/games/values.ipynb #64d64b44
 def as_family(family: Iterable[Iterable[Any]], n: int, labels: Sequence[Hashable] = ()) -> tuple[Coalition, ...]:
     """Return the distinct coalitions of a family, in the order given."""
     coalitions = tuple(dict.fromkeys(as_coalition(players, n, labels) for players in family))
@@ -123,7 +126,7 @@ def members(mask: int) -> Coalition:
     mask = int(mask)
     return frozenset(player for player in range(mask.bit_length()) if mask >> player & 1)
 
-
+# %% ../../nbs/library/games/values.ipynb #b65314f9
 def subset_sums(payoffs: Vector) -> NDArray[Any]:
     """Return the total payoff of every coalition, indexed by bitmask."""
     sums = np.zeros(1 << len(payoffs), dtype=payoffs.dtype)
@@ -132,6 +135,19 @@ def subset_sums(payoffs: Vector) -> NDArray[Any]:
         np.add(sums[:half], payoff, out=sums[half : 2 * half])
     return sums
 
+# %% ../../nbs/library/games/values.ipynb #87a9a997
+_REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def printable(label: object) -> str:
+    """Return the label as text that is safe to write to a terminal."""
+    return "".join(
+        ascii(letter)[1:-1]
+        if letter in _REORDERING or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+        else letter
+        for letter in str(label)
+    )
+
 # %% ../../nbs/library/games/values.ipynb #9fb29051
 def show(value: Any) -> str:
     """Return a number or a label as short, harmless text."""
@@ -139,12 +155,37 @@ def show(value: Any) -> str:
         return f"{value:.6g}"
     if isinstance(value, Fraction) and value.denominator.bit_length() > 100:
         return f"about {Decimal(value.numerator) / value.denominator:.6g}"
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
+    return printable(value)
 
 
 def coalition_name(coalition: Iterable[int], labels: Sequence[Hashable]) -> str:
     """Return a coalition as its players' labels in braces."""
     return "{" + ", ".join(show(labels[player]) for player in sorted(coalition)) + "}"
+
+# %% ../../nbs/library/games/values.ipynb #2fe3f7d0
+def text_table(header: Sequence[str], lines: Iterable[Sequence[str]], names: int) -> str:
+    """Return aligned text: the first `names` columns to the left, and the numbers after them to the right."""
+    table = [[printable(cell) for cell in line] for line in (header, *lines)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join(
+        "  ".join(cell.ljust(widths[k]) if k < names else cell.rjust(widths[k]) for k, cell in enumerate(line)).rstrip()
+        for line in table
+    )
+
+# %% ../../nbs/library/games/values.ipynb #56049942
+def html_text(text: object) -> str:
+    """Return text that a notebook shows as it is, neither as markup nor as a formula."""
+    return html.escape(printable(text)).replace("$", "<span>$</span>")
+
+
+def html_table(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
+    """Return the same table for a notebook."""
+    head = "".join(f"<th>{html_text(cell)}</th>" for cell in header)
+    body = "".join("<tr>" + "".join(f"<td>{html_text(cell)}</td>" for cell in line) + "</tr>" for line in lines)
+    return f'<table class="dataframe"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+
+# %% ../../nbs/library/games/values.ipynb #05b27af4
+Table: TypeAlias = tuple[str, Sequence[Any], Sequence[Sequence[Any]]]
 
 
 def _cells(header: Sequence[Any], rows: Sequence[Sequence[Any]]) -> list[list[str]]:
@@ -152,24 +193,20 @@ def _cells(header: Sequence[Any], rows: Sequence[Sequence[Any]]) -> list[list[st
     return [[show(cell) for cell in row] for row in (header, *shown)]
 
 
-def text_table(caption: str, header: Sequence[Any], rows: Sequence[Sequence[Any]]) -> str:
-    """Return a captioned table in aligned columns."""
-    cells = _cells(header, rows)
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join([caption, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)])
+def as_text(table: Table) -> str:
+    """Return a captioned table for a terminal."""
+    caption, header, rows = table
+    head, *body = _cells(header, rows)
+    return f"{caption}\n{text_table(head, body, names=len(head))}"
 
 
-def html_table(caption: str, header: Sequence[Any], rows: Sequence[Sequence[Any]]) -> str:
-    """Return the same table as HTML."""
-    head, *body = ([html.escape(cell) for cell in row] for row in _cells(header, rows))
-    lines = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in body)
-    top = f"<thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead>"
-    return f"<p>{html.escape(caption)}</p><table>{top}<tbody>{lines}</tbody></table>"
+def as_html(table: Table) -> str:
+    """Return a captioned table for a notebook."""
+    caption, header, rows = table
+    head, *body = _cells(header, rows)
+    return f"<p>{html_text(caption)}</p>{html_table(head, body)}"
 
 # %% ../../nbs/library/games/values.ipynb #c7e7d809
-Table: TypeAlias = tuple[str, Sequence[Any], Sequence[Sequence[Any]]]
-
-
 class Tabular:
     """A result that prints as a table, in text and in Jupyter."""
 
@@ -177,12 +214,12 @@ class Tabular:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return text_table(*self._table())
+        return as_text(self._table())
 
     def _repr_html_(self) -> str:
-        return html_table(*self._table())
+        return as_html(self._table())
 
-# %% ../../nbs/library/games/values.ipynb #939f8685
+
 class Frozen(Tabular):
     """A tabular dataclass whose arrays are read-only, also after pickling."""
 
