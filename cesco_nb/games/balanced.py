@@ -28,17 +28,17 @@ def _columns(family: Iterable[Coalition]) -> list[Mapping[int, int]]:
     return [dict.fromkeys(coalition, 1) for coalition in family]
 
 
-def _read(family: Iterable[Iterable[int]], n: int) -> tuple[Coalition, ...]:
-    return as_family(family, as_count(n, "the number of players", 1))
-
-
 def positive_weights(family: Sequence[Coalition], n: int) -> dict[Coalition, Fraction] | None:
     """Return the balancing weights whose smallest is greatest, or None."""
     counts = Counter(player for coalition in family for player in coalition)
     vertex = best_vertex([counts, *_columns(family)], [1] + [0] * len(family), n)
-    if vertex is None or 0 not in vertex:
+    if vertex is None or 0 not in vertex:  # a vertex lists only its positive weights, and column 0 is epsilon
         return None
     return {coalition: vertex[0] + vertex.get(k, 0) for k, coalition in enumerate(family, 1)}
+
+# %% ../../nbs/library/games/balanced.ipynb #be410059
+def _read(family: Iterable[Iterable[int]], n: int) -> tuple[Coalition, ...]:
+    return as_family(family, as_count(n, "the number of players", 1))
 
 
 def _rational(weight: Fraction) -> Any:
@@ -72,7 +72,8 @@ def is_minimal_balanced(family: Iterable[Iterable[int]], n: int) -> bool:
     coalitions = _read(family, n)
     if not 0 < len(coalitions) <= n:
         return False
-    return len(best_weights(coalitions, [0] * len(coalitions), n) or ()) == len(coalitions)
+    weights = best_weights(coalitions, [0] * len(coalitions), n)
+    return weights is not None and len(weights) == len(coalitions)
 
 # %% ../../nbs/library/games/balanced.ipynb #e2af9938
 def exact_worth(game: Game, coalition: Iterable[int]) -> Fraction:
@@ -126,4 +127,5 @@ def is_objectionable(game: Game, family: Iterable[Iterable[Any]]) -> bool:
     if not is_balanced(worths, n):
         return False
     weights = best_weights(list(worths), list(worths.values()), n) or {}
-    return sum(weight * worths[coalition] for coalition, weight in weights.items()) > exact_worth(game, range(n))
+    claim = sum(weight * worths[coalition] for coalition, weight in weights.items())
+    return claim > exact_worth(game, range(n))

@@ -20,32 +20,23 @@ _Weights: TypeAlias = dict[int, Fraction]
 
 def _joined(weights: _Weights, chosen: int, newcomer: int) -> _Weights:
     """Add the newcomer's bit to the coalitions whose positions are the bits of `chosen`."""
-    return {mask | newcomer * (chosen >> k & 1): weight for k, (mask, weight) in enumerate(weights.items())}
+    return {(mask | newcomer if chosen >> k & 1 else mask): weight for k, (mask, weight) in enumerate(weights.items())}
 
-
+# %% ../../nbs/library/games/enumeration.ipynb #ff6f3a45
 def _from_one(weights: _Weights, newcomer: int) -> Iterator[_Weights]:
     for chosen, busy in enumerate(subset_sums(np.array(list(weights.values())))):
         if busy > 1:
             continue
         family, rest = _joined(weights, chosen, newcomer), Fraction(1 - busy)
         if not rest:
-            yield family
+            yield family  # case 1
             continue
-        yield family | {newcomer: rest}
+        yield family | {newcomer: rest}  # case 2
         for mask, weight in family.items():
-            if mask < newcomer and weight > rest:
-                yield family | {mask: weight - rest, mask | newcomer: rest}
+            if not mask & newcomer and weight > rest:
+                yield family | {mask: weight - rest, mask | newcomer: rest}  # case 3
 
-# %% ../../nbs/library/games/enumeration.ipynb #2518c3a7
-def _edges(families: list[_Weights], n: int) -> Iterator[tuple[_Weights, _Weights]]:
-    # Each family as a bitmask of bitmasks, which fits a machine word for up to five players.
-    codes = np.array([mask_of(family) for family in families])
-    for i, code in enumerate(codes):
-        for j in np.flatnonzero(np.bitwise_count(codes[:i] | code) <= n + 1):
-            if np.count_nonzero(codes & ~(code | codes[j]) == 0) == 2:
-                yield families[i], families[j]
-
-
+# %% ../../nbs/library/games/enumeration.ipynb #318815c4
 def _from_two(first: _Weights, second: _Weights, newcomer: int) -> Iterator[_Weights]:
     masks = list(first | second)
     here, there = (np.array([end.get(mask, 0) for mask in masks], dtype=object) for end in (first, second))
@@ -54,7 +45,18 @@ def _from_two(first: _Weights, second: _Weights, newcomer: int) -> Iterator[_Wei
             between = here + (there - here) * (Fraction(1 - start) / (end - start))
             yield _joined(dict(zip(masks, between, strict=True)), chosen, newcomer)
 
+# %% ../../nbs/library/games/enumeration.ipynb #2518c3a7
+def _edges(families: list[_Weights], n: int) -> Iterator[tuple[_Weights, _Weights]]:
+    # Each family as a bitmask of bitmasks, which fits a machine word for up to five players.
+    codes = np.array([mask_of(family) for family in families])
+    for i, code in enumerate(codes):
+        small_enough = np.bitwise_count(codes[:i] | code) <= n + 1
+        for j in np.flatnonzero(small_enough):
+            inside_union = (codes & ~(code | codes[j])) == 0
+            if np.count_nonzero(inside_union) == 2:
+                yield families[i], families[j]
 
+# %% ../../nbs/library/games/enumeration.ipynb #85250bad
 def _weighted_families(n: int) -> Iterator[_Weights]:
     if n == 1:
         yield {1: Fraction(1)}

@@ -28,7 +28,16 @@ def _idle_basis(n: int) -> _Basis:
     table[:n, 0] = table[range(n), range(1, n + 1)] = 1
     return _Basis([-1] * n, table)
 
+# %% ../../nbs/library/games/simplex.ipynb #7b11fd35
+def _leaving_row(basis: _Basis, direction: NDArray[Any]) -> int:
+    rows = np.flatnonzero(direction[:-1] > 0)
+    # Rows scaled to a common denominator compare as lists of integers.
+    common = math.lcm(*direction[rows])
+    ratios = basis.table[rows, 0] * (common // direction[rows])
+    tied = rows[ratios == ratios.min()]
+    return int(min(tied, key=lambda row: (basis.table[row] * (common // direction[row])).tolist()))
 
+# %% ../../nbs/library/games/simplex.ipynb #4ab8d8ea
 def _pivot(basis: _Basis, row: int, direction: NDArray[Any]) -> None:
     """Replace a row's basic column by the one whose coordinates in the basis are `direction`."""
     table, old, new = basis.table, basis.determinant, direction[row]
@@ -38,15 +47,6 @@ def _pivot(basis: _Basis, row: int, direction: NDArray[Any]) -> None:
     block = np.ix_(changed, touched)
     table[block] = (new * table[block] - np.outer(direction[changed], table[row, touched])) // old
     basis.determinant = new
-
-# %% ../../nbs/library/games/simplex.ipynb #7b11fd35
-def _leaving_row(basis: _Basis, direction: NDArray[Any]) -> int:
-    rows = np.flatnonzero(direction[:-1] > 0)
-    # Rows scaled to a common denominator compare as lists of integers.
-    common = math.lcm(*direction[rows])
-    ratios = basis.table[rows, 0] * (common // direction[rows])
-    tied = rows[ratios == ratios.min()]
-    return int(min(tied, key=lambda row: (basis.table[row] * (common // direction[row])).tolist()))
 
 # %% ../../nbs/library/games/simplex.ipynb #674e97cc
 def _optimize(
@@ -58,16 +58,17 @@ def _optimize(
     starts = np.cumsum([0, *map(len, columns)])
     table = basis.table
     table[-1] = 0
-    for row, k in enumerate(basis.columns):
+    for row, k in enumerate(basis.columns):  # the prices at which each basic column breaks even
         table[-1] += (idle_gain if k < 0 else gains[k]) * table[row]
     while True:
-        profits = gains * basis.determinant - np.add.reduceat(table[-1, players] * entries, starts[:-1])
+        costs = np.add.reduceat(table[-1, players] * entries, starts[:-1])
+        profits = gains * basis.determinant - costs
         best = int(np.where(allowed, profits, 0).argmax())
         if profits[best] <= 0 or not allowed[best]:
             return np.asarray(profits)
         span = slice(starts[best], starts[best + 1])
         direction = table[:, players[span]] @ entries[span]
-        direction[-1] = -profits[best]
+        direction[-1] = -profits[best]  # so that the pivot also updates the prices
         row = _leaving_row(basis, direction)
         _pivot(basis, row, direction)
         basis.columns[row] = best
@@ -80,17 +81,19 @@ def priced_vertex(
     if len({player for column in columns for player in column}) < n:
         return None
     basis = _idle_basis(n)
-    profits = _optimize(basis, columns, np.zeros(len(columns), dtype=object), -1, np.ones(len(columns), dtype=bool))
-    if basis.table[-1, 0] < 0:
+    no_gains, every_column = np.zeros(len(columns), dtype=object), np.ones(len(columns), dtype=bool)
+    profits = _optimize(basis, columns, no_gains, idle_gain=-1, allowed=every_column)
+    if basis.table[-1, 0] < 0:  # someone is still idle
         return None
     exact = [Fraction(gain) for gain in gains]
     common = math.lcm(*(gain.denominator for gain in exact))
-    _optimize(basis, columns, np.array([int(gain * common) for gain in exact], dtype=object), 0, profits == 0)
+    whole_gains = np.array([int(gain * common) for gain in exact], dtype=object)
+    _optimize(basis, columns, whole_gains, idle_gain=0, allowed=profits == 0)
     weights = zip(basis.columns, basis.table[:-1, 0], strict=True)
     prices = [Fraction(price, basis.determinant * common) for price in basis.table[-1, 1:]]
     return {k: Fraction(weight, basis.determinant) for k, weight in sorted(weights) if weight}, prices
 
-
+# %% ../../nbs/library/games/simplex.ipynb #91e38bb7
 def best_vertex(columns: Sequence[Mapping[int, int]], gains: Sequence[Number], n: int) -> dict[int, Fraction] | None:
     """Return the weights alone, or None if there are none."""
     vertex = priced_vertex(columns, gains, n)
