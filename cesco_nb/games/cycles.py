@@ -31,66 +31,6 @@ from cesco_nb.games.values import (
     show,
 )
 
-# %% ../../nbs/library/games/cycles.ipynb #81b6ecb9
-def _slack(cycle: "Cycle") -> float:
-    if cycle.game.exact and is_exact(cycle.amounts):
-        return 0
-    return cycle._tol * float(max(np.abs(cycle.start).max(), cycle.amounts.max()))
-
-
-def _unpaid(cycle: "Cycle") -> Vector:
-    """Return each turn's excess less its amount."""
-    turns = zip(cycle.support, cycle.points, strict=True)
-    excesses = [exact_worth(cycle.game, coalition) - sum(point[list(coalition)].tolist()) for coalition, point in turns]
-    return np.asarray(as_array(excesses) - cycle.amounts)
-
-
-def _rivals(cycle: "Cycle") -> Rivals:
-    return cycle._rivals or Essentials(cycle.game).rivals
-
-
-def _unrivalled(cycle: "Cycle") -> bool:
-    leads = overtakers(cycle.game, cycle.start, cycle.support, cycle.amounts, _rivals(cycle))
-    return all(lead <= _slack(cycle) for _, _, lead in leads)
-
-# %% ../../nbs/library/games/cycles.ipynb #1385d09d
-def _closes(cycle: "Cycle") -> bool:
-    return is_exact(cycle.amounts) and not net_move(cycle.support, cycle.amounts, len(cycle.start)).any()
-
-
-def _weights(cycle: "Cycle") -> BalancedFamily:
-    cycle, n = cycle._limit or cycle, len(cycle.start)
-    turns = zip(cycle.support, cycle.amounts.tolist(), strict=True)
-    raises = [Fraction(amount) * raise_of(coalition, n) for coalition, amount in turns]
-    if not _closes(cycle):
-        raises = closing_raises(cycle.support, raises, n)
-    if min(raises) <= 0:
-        raise ValueError("this ε-cycle has no balancing weights: its transfers are too far from cancelling")
-    each = sum(step for step, coalition in zip(raises, cycle.support, strict=True) if 0 in coalition)
-    weights = dict.fromkeys(cycle.support, Fraction())
-    for coalition, step in zip(cycle.support, raises, strict=True):
-        weights[coalition] += step / each
-    return BalancedFamily(cycle.game, weights)
-
-# %% ../../nbs/library/games/cycles.ipynb #e8ce97f8
-def _exact(cycle: "Cycle") -> "Cycle":
-    if _closes(cycle):
-        return cycle
-    if cycle._relaxation == 1 and not cycle.is_u_cycle:
-        raise ValueError("only a U-cycle can be made exact: the game does not determine other amounts")
-    rivals = cycle._rivals if cycle._rivals and _unrivalled(cycle) else None
-    solution = solve_cycle(cycle.game, cycle.support, cycle.start, rivals, cycle._relaxation)
-    if solution is None:
-        raise ValueError("this ε-cycle has no exact limit: transfers in this order die away, or give way to others")
-    return replace(cycle, start=solution[0], amounts=solution[1])
-
-
-def _cycle_table(cycle: "Cycle") -> Table:
-    kind = "A cycle" if _closes(cycle) else f"An ε-cycle (gap {show(cycle.gap)})"
-    turns = zip(cycle.support, cycle.amounts.tolist(), strict=True)
-    rows = [(coalition_name(coalition, cycle.game.labels), amount) for coalition, amount in turns]
-    return f"{kind} of {len(cycle)} transfers to {len(cycle.family)} coalitions", ("coalition", "amount"), rows
-
 # %% ../../nbs/library/games/cycles.ipynb #38c3feae
 @dataclass(frozen=True, eq=False, repr=False)
 class _Path(Frozen):
@@ -98,6 +38,10 @@ class _Path(Frozen):
     start: Vector
     support: tuple[Coalition, ...]
     amounts: Vector
+    _rivals: Rivals | None = None  # who else could have claimed a transfer, if that is known
+    _relaxation: Number = 1
+    _limit: "Cycle | None" = None  # the exact cycle that this one approximates, if that is known
+    _tol: float = 1e-9
 
     def __len__(self) -> int:
         return len(self.support)
@@ -117,15 +61,59 @@ class _Path(Frozen):
         """The Euclidean distance from the start to where the last transfer ends."""
         return math.hypot(*net_move(self.support, self.amounts, len(self.start)))
 
+# %% ../../nbs/library/games/cycles.ipynb #1385d09d
+def _closes(cycle: _Path) -> bool:
+    return is_exact(cycle.amounts) and not net_move(cycle.support, cycle.amounts, len(cycle.start)).any()
+
+
+def _cycle_table(cycle: _Path) -> Table:
+    kind = "A cycle" if _closes(cycle) else f"An ε-cycle (gap {show(cycle.gap)})"
+    turns = zip(cycle.support, cycle.amounts.tolist(), strict=True)
+    rows = [(coalition_name(coalition, cycle.game.labels), amount) for coalition, amount in turns]
+    return f"{kind} of {len(cycle)} transfers to {len(cycle.family)} coalitions", ("coalition", "amount"), rows
+
+# %% ../../nbs/library/games/cycles.ipynb #97f9680b
+def _weights(cycle: _Path) -> BalancedFamily:
+    cycle, n = cycle._limit or cycle, len(cycle.start)
+    turns = zip(cycle.support, cycle.amounts.tolist(), strict=True)
+    raises = [Fraction(amount) * raise_of(coalition, n) for coalition, amount in turns]
+    if not _closes(cycle):
+        raises = closing_raises(cycle.support, raises, n)
+    if min(raises) <= 0:
+        raise ValueError("this ε-cycle has no balancing weights: its transfers are too far from cancelling")
+    each = sum(step for step, coalition in zip(raises, cycle.support, strict=True) if 0 in coalition)
+    weights = dict.fromkeys(cycle.support, Fraction())
+    for coalition, step in zip(cycle.support, raises, strict=True):
+        weights[coalition] += step / each
+    return BalancedFamily(cycle.game, weights)
+
+# %% ../../nbs/library/games/cycles.ipynb #e4582d4b
+def _unpaid(cycle: _Path) -> Vector:
+    """Return each turn's excess less its amount."""
+    turns = zip(cycle.support, cycle.points, strict=True)
+    excesses = [exact_worth(cycle.game, coalition) - sum(point[list(coalition)].tolist()) for coalition, point in turns]
+    return np.asarray(as_array(excesses) - cycle.amounts)
+
+
+def _slack(cycle: _Path) -> float:
+    if cycle.game.exact and is_exact(cycle.amounts):
+        return 0
+    return cycle._tol * float(max(np.abs(cycle.start).max(), cycle.amounts.max()))
+
+# %% ../../nbs/library/games/cycles.ipynb #3eb756a1
+def _rivals_among(game: Game, essential: Iterable[Iterable[Any]] | None) -> Rivals | None:
+    return None if essential is None else Essentials(game, essential).rivals
+
+
+def _unrivalled(cycle: _Path) -> bool:
+    rivals = cycle._rivals or Essentials(cycle.game).rivals
+    leads = overtakers(cycle.game, cycle.start, cycle.support, cycle.amounts, rivals)
+    return all(lead <= _slack(cycle) for _, _, lead in leads)
+
 # %% ../../nbs/library/games/cycles.ipynb #f5eda1b1
 @dataclass(frozen=True, eq=False, repr=False)
 class Cycle(_Path):
     """Transfers of `amounts` to the coalitions of `support` that lead back to `start`, to within `gap`."""
-
-    _rivals: Rivals | None = None
-    _relaxation: Number = 1
-    _limit: "Cycle | None" = None
-    _tol: float = 1e-9
 
     @cached_property
     def weights(self) -> BalancedFamily:
@@ -159,16 +147,25 @@ class Cycle(_Path):
     def _table(self) -> Table:
         return _cycle_table(self)
 
+# %% ../../nbs/library/games/cycles.ipynb #e8ce97f8
+def _exact(cycle: Cycle) -> Cycle:
+    if _closes(cycle):
+        return cycle
+    if cycle._relaxation == 1 and not cycle.is_u_cycle:
+        raise ValueError("only a U-cycle can be made exact: the game does not determine other amounts")
+    rivals = cycle._rivals if cycle._rivals and _unrivalled(cycle) else None
+    solution = solve_cycle(cycle.game, cycle.support, cycle.start, rivals, cycle._relaxation)
+    if solution is None:
+        raise ValueError("this ε-cycle has no exact limit: transfers in this order die away, or give way to others")
+    return replace(cycle, start=solution[0], amounts=solution[1])
+
 # %% ../../nbs/library/games/cycles.ipynb #e4cbdd56
 def _read_step(k: int, gains: Vector, slack: float) -> tuple[Coalition, Any]:
-    coalition, amount = frozenset(np.flatnonzero(gains > 0).tolist()), sum(gains[gains > 0].tolist())
-    if not 0 < len(coalition) < len(gains) or np.abs(gains - move(coalition, amount, len(gains))).max() > slack:
+    n, gainers = len(gains), gains > 0
+    coalition, amount = frozenset(np.flatnonzero(gainers).tolist()), sum(gains[gainers].tolist())
+    if not 0 < len(coalition) < n or np.abs(gains - move(coalition, amount, n)).max() > slack:
         raise ValueError(f"not a cycle: the step from point {k} is not a transfer in equal shares to one coalition")
     return coalition, amount
-
-
-def _rivals_among(game: Game, essential: Iterable[Iterable[Any]] | None) -> Rivals | None:
-    return None if essential is None else Essentials(game, essential).rivals
 
 # %% ../../nbs/library/games/cycles.ipynb #f6886fdb
 def recognize_cycle(

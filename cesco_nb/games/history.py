@@ -18,28 +18,6 @@ from cesco_nb.games.game import Game
 from cesco_nb.games.transfers import Rivals, replay
 from cesco_nb.games.values import Coalition, Frozen, Number, Table, Vector, as_array, as_number, coalition_name
 
-# %% ../../nbs/library/games/history.ipynb #e9875af8
-def _first_return(points: NDArray[np.float64], epsilon: float) -> tuple[int, int] | None:
-    """Return the first two positions, at least two apart, whose points are within `epsilon`."""
-    line = np.ascontiguousarray(points[:, 0]) if points.size else np.zeros(len(points))
-    for last in range(2, len(points)):
-        close = np.flatnonzero(np.abs(line[: last - 1] - line[last]) <= epsilon)
-        close = close[np.hypot.reduce(points[close] - points[last], axis=1) <= epsilon]
-        if len(close):
-            return int(close[-1]), last
-    return None
-
-
-def _epsilon_cycle(history: "History", epsilon: float) -> Cycle | None:
-    if as_number(epsilon, "epsilon") < 0:
-        raise ValueError(f"epsilon is a distance, and cannot be {epsilon}")
-    found = _first_return(history.points.astype(float), float(epsilon))
-    if found is None:
-        return None
-    start, loop = as_array(history.points[found[0]]), slice(*found)
-    support, amounts = history.coalitions[loop], history.amounts[loop]
-    return Cycle(history.game, start, support, amounts, history._rivals, history._relaxation)
-
 # %% ../../nbs/library/games/history.ipynb #cbb4cc49
 class Transfer(NamedTuple):
     """The coalition paid, the amount, and the payoffs afterwards."""
@@ -48,11 +26,9 @@ class Transfer(NamedTuple):
     amount: Number
     point: Vector
 
-# %% ../../nbs/library/games/history.ipynb #90ccd649
+# %% ../../nbs/library/games/history.ipynb #9acb397c
 @dataclass(frozen=True, eq=False, repr=False)
-class History(Frozen):
-    """A run's `start`, `coalitions` and `amounts`. Each item is a (coalition, amount, point) tuple."""
-
+class _Steps(Frozen):
     game: Game
     start: Vector
     coalitions: tuple[Coalition, ...]
@@ -70,10 +46,6 @@ class History(Frozen):
         """The excess of each coalition when it was chosen."""
         return as_array(self.amounts / Fraction(self._relaxation)) if self._relaxation != 1 else self.amounts
 
-    def epsilon_cycle(self, epsilon: float) -> Cycle | None:
-        """Return the first stretch of two or more transfers that ends within `epsilon` of its start, or None."""
-        return _epsilon_cycle(self, epsilon)
-
     def __len__(self) -> int:
         return len(self.coalitions)
 
@@ -84,6 +56,33 @@ class History(Frozen):
 
     def __iter__(self) -> Iterator[Transfer]:
         return map(self.__getitem__, range(len(self)))
+
+# %% ../../nbs/library/games/history.ipynb #e9875af8
+def _first_return(points: NDArray[np.float64], epsilon: float) -> tuple[int, int] | None:
+    """Return the first two positions, at least two apart, whose points are within `epsilon`."""
+    first_payoffs = np.ascontiguousarray(points[:, 0]) if points.size else np.zeros(len(points))
+    for last in range(2, len(points)):
+        candidates = np.flatnonzero(np.abs(first_payoffs[: last - 1] - first_payoffs[last]) <= epsilon)
+        distances = np.hypot.reduce(points[candidates] - points[last], axis=1)
+        close = candidates[distances <= epsilon]
+        if len(close):
+            return int(close[-1]), last
+    return None
+
+# %% ../../nbs/library/games/history.ipynb #90ccd649
+@dataclass(frozen=True, eq=False, repr=False)
+class History(_Steps):
+    """A run's `start`, `coalitions` and `amounts`. Each item is a (coalition, amount, point) tuple."""
+
+    def epsilon_cycle(self, epsilon: float) -> Cycle | None:
+        """Return the first stretch of two or more transfers that ends within `epsilon` of its start, or None."""
+        if as_number(epsilon, "epsilon") < 0:
+            raise ValueError(f"epsilon is a distance, and cannot be {epsilon}")
+        found = _first_return(self.points.astype(float), float(epsilon))
+        if found is None:
+            return None
+        start, loop = as_array(self.points[found[0]]), slice(*found)
+        return Cycle(self.game, start, self.coalitions[loop], self.amounts[loop], self._rivals, self._relaxation)
 
     def _table(self) -> Table:
         names = {coalition: coalition_name(coalition, self.game.labels) for coalition in set(self.coalitions)}

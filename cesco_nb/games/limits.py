@@ -23,13 +23,15 @@ _ONE = -1
 
 
 def _substituted(terms: Iterable[tuple[int, Any]], solved: Mapping[int, _Form]) -> _Form:
+    """Return the sum of the (unknown, coefficient) terms, as a form in the free unknowns."""
     form: dict[int, Any] = {}
     for unknown, coefficient in terms:
-        for other, factor in solved[unknown].items() if unknown in solved else [(unknown, Fraction(1))]:
+        meaning = solved[unknown].items() if unknown in solved else [(unknown, Fraction(1))]
+        for other, factor in meaning:
             form[other] = form.get(other, 0) + factor * coefficient
     return {unknown: coefficient for unknown, coefficient in form.items() if coefficient}
 
-
+# %% ../../nbs/library/games/limits.ipynb #3538ef8e
 def _require(solved: _Solved, terms: Iterable[tuple[int, Any]]) -> bool:
     """Add the equation that the terms sum to zero. Return False if it contradicts the others."""
     form = _substituted(terms, solved)
@@ -38,7 +40,8 @@ def _require(solved: _Solved, terms: Iterable[tuple[int, Any]]) -> bool:
         return not form
     factor = -form.pop(pivot)
     new = {pivot: {unknown: coefficient / factor for unknown, coefficient in form.items()}}
-    solved |= {unknown: _substituted(old.items(), new) for unknown, old in solved.items() if pivot in old} | new
+    solved |= {unknown: _substituted(old.items(), new) for unknown, old in solved.items() if pivot in old}
+    solved |= new
     return True
 
 # %% ../../nbs/library/games/limits.ipynb #5d1e20d8
@@ -48,30 +51,34 @@ def _simple(value: Fraction, noise: Fraction) -> Fraction:
         bound *= 100
     return rounded
 
-
+# %% ../../nbs/library/games/limits.ipynb #b91b2d6c
 def _nearest(solved: _Solved, targets: Mapping[int, Number], wanted: Iterable[int]) -> list[Fraction]:
     """Return the wanted unknowns, in the solution that comes nearest to the targets."""
     forms = [_substituted([(unknown, 1)], solved) for unknown in targets]
-    free = {unknown: k for k, unknown in enumerate({unknown for form in forms for unknown in form} - {_ONE})}
-    misses = [Fraction(target) - form.get(_ONE, 0) for target, form in zip(targets.values(), forms, strict=True)]
-    size = max(map(abs, misses)) or Fraction(1)
+    free = {unknown for form in forms for unknown in form} - {_ONE}
+    column = {unknown: k for k, unknown in enumerate(free)}
     matrix = np.zeros((len(forms), len(free)))
     for row, form in zip(matrix, forms, strict=True):
         for unknown in form.keys() - {_ONE}:
-            row[free[unknown]] = form[unknown]
+            row[column[unknown]] = form[unknown]
+
+    misses = [Fraction(target) - form.get(_ONE, 0) for target, form in zip(targets.values(), forms, strict=True)]
+    size = max(map(abs, misses)) or Fraction(1)  # fit in this unit, so that no float overflows
     fit = np.linalg.lstsq(matrix, [float(miss / size) for miss in misses])[0]
-    values = {unknown: _simple(Fraction(fit[k]) * size, size / 10**13) for unknown, k in free.items()}
+    values = {unknown: _simple(Fraction(fit[k]) * size, size / 10**13) for unknown, k in column.items()}
     values[_ONE] = Fraction(1)
-    forms = [_substituted([(unknown, 1)], solved) for unknown in wanted]
-    return [sum((values[other] * factor for other, factor in form.items()), Fraction()) for form in forms]
+
+    answers = [_substituted([(unknown, 1)], solved) for unknown in wanted]
+    return [sum((values[other] * factor for other, factor in form.items()), Fraction()) for form in answers]
 
 # %% ../../nbs/library/games/limits.ipynb #0ea43602
 def raise_of(coalition: Coalition, n: int) -> Fraction:
     """Return the members' raise for each unit transferred to the coalition."""
     return Fraction(n, len(coalition) * (n - len(coalition)))
 
-
+# %% ../../nbs/library/games/limits.ipynb #250e8f83
 def _turns(support: Sequence[Coalition], n: int) -> list[list[int]]:
+    """Return, for each player, the positions of the coalitions that contain them."""
     turns: list[list[int]] = [[] for _ in range(n)]
     for k, coalition in enumerate(support):
         for player in coalition:
@@ -84,34 +91,28 @@ def _close(solved: _Solved, turns: list[list[int]], raises: range) -> bool:
     total = len(turns) + len(raises)
     return all(_require(solved, [(total, -1), *((raises[k], 1) for k in own)]) for own in turns)
 
-
+# %% ../../nbs/library/games/limits.ipynb #4c37e90d
 def closing_raises(support: Sequence[Coalition], raises: Sequence[Number], n: int) -> list[Fraction]:
     """Return the nearest raises with which the transfers cancel exactly."""
     solved: _Solved = {}
     _close(solved, _turns(support, n), range(len(support)))
     return _nearest(solved, dict(enumerate(raises)), range(len(support)))
 
-# %% ../../nbs/library/games/limits.ipynb #fd3556bc
-class _Equations:
-    """The conditions for the transfers to a sequence of coalitions to form a cycle."""
+# %% ../../nbs/library/games/limits.ipynb #2c3390e4
+class _Walk:
+    """Everyone's payoff at each turn of a cycle, as forms in the unknowns."""
 
-    def __init__(self, game: Game, support: Sequence[Coalition], relaxation: Number) -> None:
-        m, n = len(support), game.n_players
-        self.game, self.turns, short = game, _turns(support, n), m <= 2 * n
-        self.raises, self.start = (range(m), range(m, m + n)) if short else (range(n, n + m), range(n))
-        self.solved: _Solved = {}
+    def __init__(self, game: Game, turns: list[list[int]], start: range) -> None:
+        self.game, self.turns = game, turns
+        self.raised = [[{unknown: Fraction(1)}] for unknown in start]
         self.paid: list[_Form] = [{}]
-        self.raised = [[{unknown: Fraction(1)}] for unknown in self.start]
-        self.consistent = not short or _close(self.solved, self.turns, self.raises)
-        for k, (coalition, step) in enumerate(zip(support, self.raises, strict=True)):
-            self.require([*self.excess(coalition, k), (step, -1 / (raise_of(coalition, n) * Fraction(relaxation)))])
-            for forms, share in [(self.paid, Fraction(len(coalition), n)), *((self.raised[i], 1) for i in coalition)]:
-                forms.append(_substituted([*forms[-1].items(), (step, share)], self.solved))
-        self.require(self.excess(frozenset(range(n)), 0))
-        self.consistent &= short or _close(self.solved, self.turns, self.raises)
 
-    def require(self, terms: Iterable[tuple[int, Any]]) -> None:
-        self.consistent &= _require(self.solved, terms)
+    def book(self, coalition: Coalition, step: int, solved: _Solved) -> None:
+        """Enter the next transfer, whose raise is the unknown `step`."""
+        for player in coalition:
+            self.raised[player].append(_substituted([*self.raised[player][-1].items(), (step, 1)], solved))
+        charge = Fraction(len(coalition), len(self.turns))
+        self.paid.append(_substituted([*self.paid[-1].items(), (step, charge)], solved))
 
     def excess(self, coalition: Coalition, k: int) -> list[tuple[int, Any]]:
         """Return the terms of a coalition's excess just before transfer `k`."""
@@ -120,9 +121,34 @@ class _Equations:
         terms = [(unknown, sign * factor) for form, sign in forms for unknown, factor in form.items()]
         return [(_ONE, exact_worth(self.game, coalition)), *terms]
 
+# %% ../../nbs/library/games/limits.ipynb #fd3556bc
+class _Equations:
+    """The conditions for the transfers to a sequence of coalitions to form a cycle."""
+
+    def __init__(self, game: Game, support: Sequence[Coalition], relaxation: Number) -> None:
+        m, n = len(support), game.n_players
+        turns, short = _turns(support, n), m <= 2 * n
+        self.raises, self.start = (range(m), range(m, m + n)) if short else (range(n, n + m), range(n))
+        self.walk = _Walk(game, turns, self.start)
+        self.solved: _Solved = {}
+        self.consistent = True
+        if short:
+            self.consistent &= _close(self.solved, turns, self.raises)
+        for k, (coalition, step) in enumerate(zip(support, self.raises, strict=True)):
+            raise_per_excess = raise_of(coalition, n) * Fraction(relaxation)
+            self.require([*self.walk.excess(coalition, k), (step, -1 / raise_per_excess)])
+            self.walk.book(coalition, step, self.solved)
+        self.require(self.walk.excess(frozenset(range(n)), 0))
+        if not short:
+            self.consistent &= _close(self.solved, turns, self.raises)
+
+    def require(self, terms: Iterable[tuple[int, Any]]) -> None:
+        self.consistent &= _require(self.solved, terms)
+
     def tie(self, first: Coalition, second: Coalition, k: int) -> None:
         """Also require two coalitions to have the same excess just before transfer `k`."""
-        self.require(self.excess(first, k) + [(unknown, -factor) for unknown, factor in self.excess(second, k)])
+        negated = [(unknown, -factor) for unknown, factor in self.walk.excess(second, k)]
+        self.require(self.walk.excess(first, k) + negated)
 
 # %% ../../nbs/library/games/limits.ipynb #e360f553
 def overtakers(
@@ -160,10 +186,12 @@ def solve_cycle(
     targets = dict(zip(equations.start, near.tolist(), strict=True))
     while equations.consistent:
         values = _nearest(equations.solved, targets, [*equations.raises, *equations.start])
-        if min(values[:m]) <= 0:
+        raises, start = values[:m], as_array(values[m:])
+        if min(raises) <= 0:
             return None
-        start, amounts = as_array(values[m:]), as_array([values[k] / raise_of(support[k], n) for k in range(m)])
-        blur, tipped = max(map(abs, values)) * n / 10**12, None
+        amounts = as_array([step / raise_of(coalition, n) for step, coalition in zip(raises, support, strict=True)])
+        blur = max(map(abs, values)) * n / 10**12
+        tipped = None
         for k, rival, lead in overtakers(game, start, support, amounts, rivals) if rivals else ():
             if lead > blur:
                 return None

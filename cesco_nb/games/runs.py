@@ -33,6 +33,80 @@ class Stepper(Protocol):
     def advance(self, count: int, floor: Any, /) -> tuple[NDArray[np.int64], Vector]:
         """Make up to `count` transfers, and return their codes and amounts; none if no excess is above `floor`."""
 
+# %% ../../nbs/library/games/runs.ipynb #57bb8562
+@dataclass
+class _Record:
+    codes: NDArray[np.int64]
+    amounts: Vector
+    point: Vector
+    coalition: Callable[[int], Coalition]
+
+    def coalitions(self, first: int, last: int) -> tuple[Coalition, ...]:
+        return tuple(map(self.coalition, self.codes[first:last].tolist()))
+
+    def point_after(self, count: int) -> Vector:
+        later = self.coalitions(count, len(self.codes))
+        return as_array(self.point - net_move(later, self.amounts[count:], len(self.point)))
+
+    def closes(self, end: int, period: int, tol: float) -> bool:
+        """Whether the `period` transfers up to `end` cancel, to within `tol` of their greatest amount."""
+        amounts, n = self.amounts[end - period : end].astype(float), len(self.point)
+        gap = math.hypot(*net_move(self.coalitions(end - period, end), amounts, n))
+        rounding = 1e-15 * n * np.abs(self.point).max()
+        return bool(gap <= tol * amounts.max() + rounding)
+
+# %% ../../nbs/library/games/runs.ipynb #4f95bd4b
+def _extend(record: _Record, stepper: Stepper, budget: int, floor: Any) -> bool:
+    """Add transfers up to the next look. Return whether no excess above the floor is left."""
+    count = len(record.codes)
+    goal = min(budget, count + max(16, count // 4))
+    batches, settled = [(record.codes, record.amounts)], False
+    while count < goal and not settled:
+        codes, amounts = stepper.advance(goal - count, floor)
+        batches.append((codes.copy(), amounts.copy()))
+        count, settled = count + len(codes), not len(codes)
+    record.codes, record.amounts = (np.concatenate(column) for column in zip(*batches, strict=True))
+    record.point = stepper.point.copy()
+    return settled or (count == budget and not len(stepper.advance(1, floor)[0]))
+
+# %% ../../nbs/library/games/runs.ipynb #05448c55
+def _periods(codes: NDArray[np.int64]) -> Iterator[tuple[int, int]]:
+    """Yield each period that the codes have just gone through twice, and the position from which it holds."""
+    back = codes[::-1]
+    candidates = np.arange(2, len(codes) // 2 + 1)
+    for lag in range(min(16, len(codes) // 2)):
+        agrees = back[candidates + lag] == back[lag]
+        candidates = candidates[agrees | (candidates <= lag)]  # a period of at most `lag` is fully compared already
+    covered = 0
+    for period in candidates.tolist():
+        if period > covered and np.array_equal(back[:period], back[period : 2 * period]):
+            breaks = np.flatnonzero(codes[period:] != codes[:-period])
+            onset = int(breaks.max(initial=-1)) + 1
+            covered = len(codes) - onset - period
+            yield period, onset
+
+# %% ../../nbs/library/games/runs.ipynb #c23fde6a
+def _find_cycle(
+    game: Game, record: _Record, rivals: Rivals, tol: float, relaxation: Number
+) -> tuple[Cycle, int, int] | None:
+    """Return a confirmed cycle at the end of the record, its onset, and the number of transfers up to its end."""
+    if relaxation >= 2:
+        return None
+    total = len(record.codes)
+    for period, onset in _periods(record.codes):
+        if not record.closes(total, period, tol):
+            continue
+        end = bisect.bisect(range(total), False, onset + 2 * period, key=lambda k: record.closes(k, period, tol))
+        support, amounts = record.coalitions(end - period, end), as_array(record.amounts[end - period : end])
+        seen = Cycle(game, record.point_after(end - period), support, amounts, rivals, relaxation)
+        solution = solve_cycle(game, support, seen.start, rivals, relaxation)
+        if solution is None:
+            continue
+        limit = replace(seen, start=solution[0], amounts=solution[1])
+        if (np.abs(solution[1] - amounts) <= amounts / 2).all():
+            return replace(seen, _limit=limit), onset, end
+    return None
+
 # %% ../../nbs/library/games/runs.ipynb #b1b39260
 @dataclass(frozen=True, eq=False, repr=False)
 class Run(Frozen):
@@ -58,77 +132,14 @@ class Run(Frozen):
         caption = f"Reached the core {after}" if self.limit == "core" else f"Undecided {after}"
         return caption, ("player", "payoff"), list(zip(self.game.labels, self.point.tolist(), strict=True))
 
-# %% ../../nbs/library/games/runs.ipynb #05448c55
-def _periods(codes: NDArray[np.int64]) -> Iterator[tuple[int, int]]:
-    """Yield each period that the codes have just gone through twice, and the position from which it holds."""
-    back = codes[::-1]
-    candidates = np.arange(2, len(codes) // 2 + 1)
-    for lag in range(min(16, len(codes) // 2)):
-        candidates = candidates[(candidates <= lag) | (back[candidates + lag] == back[lag])]
-    covered = 0
-    for period in candidates.tolist():
-        if period > covered and np.array_equal(back[:period], back[period : 2 * period]):
-            onset = int(np.flatnonzero(codes[period:] != codes[:-period]).max(initial=-1)) + 1
-            covered = len(codes) - onset - period
-            yield period, onset
-
-# %% ../../nbs/library/games/runs.ipynb #57bb8562
-@dataclass
-class _Record:
-    codes: NDArray[np.int64]
-    amounts: Vector
-    point: Vector
-    coalition: Callable[[int], Coalition]
-
-    def coalitions(self, first: int, last: int) -> tuple[Coalition, ...]:
-        return tuple(map(self.coalition, self.codes[first:last].tolist()))
-
-    def point_after(self, count: int) -> Vector:
-        later = self.coalitions(count, len(self.codes))
-        return as_array(self.point - net_move(later, self.amounts[count:], len(self.point)))
-
-    def closes(self, end: int, period: int, tol: float) -> bool:
-        amounts, n = self.amounts[end - period : end].astype(float), len(self.point)
-        gap = math.hypot(*net_move(self.coalitions(end - period, end), amounts, n))
-        return bool(gap <= tol * amounts.max() + 1e-15 * n * np.abs(self.point).max())
-
-# %% ../../nbs/library/games/runs.ipynb #c23fde6a
-def _find_cycle(
-    game: Game, record: _Record, rivals: Rivals, tol: float, relaxation: Number
-) -> tuple[Cycle, int, int] | None:
-    """Return a confirmed cycle at the end of the record, its onset, and the number of transfers up to its end."""
-    total = len(record.codes)
-    for period, onset in _periods(record.codes) if relaxation < 2 else ():
-        if not record.closes(total, period, tol):
-            continue
-        end = bisect.bisect(range(total), False, onset + 2 * period, key=lambda k: record.closes(k, period, tol))
-        support, amounts = record.coalitions(end - period, end), as_array(record.amounts[end - period : end])
-        seen = Cycle(game, record.point_after(end - period), support, amounts, rivals, relaxation)
-        solution = solve_cycle(game, support, seen.start, rivals, relaxation)
-        if solution is not None and (np.abs(solution[1] - amounts) <= amounts / 2).all():
-            return replace(seen, _limit=replace(seen, start=solution[0], amounts=solution[1])), onset, end
-    return None
+# %% ../../nbs/library/games/runs.ipynb #e1e202e9
+def _history(game: Game, start: Vector, record: _Record, end: int, rivals: Rivals, relaxation: Number) -> History:
+    return History(game, start, record.coalitions(0, end), as_array(record.amounts[:end]), rivals, relaxation)
 
 
 def _core_onset(codes: NDArray[np.int64]) -> int:
-    return int(np.flatnonzero(~np.isin(codes, codes[len(codes) // 2 :])).max(initial=-1)) + 1
-
-# %% ../../nbs/library/games/runs.ipynb #4f95bd4b
-def _extend(record: _Record, stepper: Stepper, budget: int, floor: Any) -> bool:
-    """Add transfers up to the next look. Return whether no excess above the floor is left."""
-    count = len(record.codes)
-    goal, parts, settled = min(budget, count + max(16, count // 4)), [(record.codes, record.amounts)], False
-    while count < goal and not settled:
-        codes, amounts = stepper.advance(goal - count, floor)
-        parts.append((codes.copy(), amounts.copy()))
-        count, settled = count + len(codes), not len(codes)
-    record.codes, record.amounts = (np.concatenate(column) for column in zip(*parts, strict=True))
-    record.point = stepper.point.copy()
-    return settled or (count == budget and not len(stepper.advance(1, floor)[0]))
-
-
-def _history(game: Game, start: Vector, record: _Record, end: int, rivals: Rivals, relaxation: Number) -> History:
-    return History(game, start, record.coalitions(0, end), as_array(record.amounts[:end]), rivals, relaxation)
+    lasting = np.isin(codes, codes[len(codes) // 2 :])
+    return int(np.flatnonzero(~lasting).max(initial=-1)) + 1
 
 # %% ../../nbs/library/games/runs.ipynb #f7ac253b
 def follow(

@@ -20,8 +20,9 @@ from cesco_nb.games.values import Number, Vector, as_array, as_number, is_exact
 def _scale(game: Game, essentials: Essentials, standalone: Vector, start: Vector) -> float:
     n = game.n_players
     gains = essentials.excesses(standalone.astype(np.result_type(standalone, essentials.worths)))
-    grand = abs(as_number(game.worth(range(n))) - sum(standalone.tolist())) / max(n, 1)
-    scale = max(float(grand), (gains.astype(float) / essentials.totals(np.ones(n))).max(initial=0))
+    per_head = gains.astype(float) / essentials.totals(np.ones(n))
+    grand_per_head = abs(as_number(game.worth(range(n))) - sum(standalone.tolist())) / max(n, 1)
+    scale = max(float(grand_per_head), per_head.max(initial=0))
     noise = 0 if game.exact else 1e-15 * n * np.abs(standalone).max(initial=0)
     return float(scale if scale > noise else np.abs(start).max(initial=0))
 
@@ -34,9 +35,11 @@ class _Scan:
         self.codes: NDArray[np.intp] | None = None
 
     def __call__(self, point: Vector) -> tuple[NDArray[np.intp] | None, Vector]:
+        """Return the shortlist's codes and excesses, or None and every excess."""
         if self.codes is not None:
             excesses = self.worths - self.members @ point
-            if excesses.max() - self.tie > self.level + np.abs(point - self.anchor).sum() / 2:
+            drift = np.abs(point - self.anchor).sum() / 2
+            if excesses.max() - self.tie > self.level + drift:
                 return self.codes, excesses
         self.codes, excesses = None, self.essentials.excesses(point)
         if self.essentials.listed is None and len(excesses) > 2000 and not is_exact(point):
@@ -50,7 +53,8 @@ class _Scan:
             self.codes = np.flatnonzero(near)
             self.anchor: Vector = point.copy()
             self.worths: Vector = self.essentials.worths[self.codes].astype(float)
-            self.members: NDArray[Any] = ((self.codes[:, None] + 1) >> np.arange(len(point)) & 1).astype(float)
+            masks = self.codes[:, None] + 1
+            self.members: NDArray[Any] = (masks >> np.arange(len(point)) & 1).astype(float)
 
 # %% ../../nbs/library/games/schemes.ipynb #d5903c1d
 class _Stepper:
@@ -65,7 +69,8 @@ class _Stepper:
             shortlist, excesses = self.scan(self.point)
             if (greatest := excesses.max(initial=0)) <= floor:
                 break
-            first = int((excesses >= greatest - min(self.tie, greatest / 1000)).argmax())
+            tied = excesses >= greatest - min(self.tie, greatest / 1000)
+            first = int(tied.argmax())
             codes.append(first if shortlist is None else int(shortlist[first]))
             amounts.append(self.relaxation * excesses[first])
             self.point = self.point + move(self.coalition(codes[-1]), amounts[-1], len(self.point))

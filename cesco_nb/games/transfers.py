@@ -37,7 +37,7 @@ def move(coalition: Coalition, amount: Number, n: int) -> Vector:
     gains[list(coalition)] = share / len(coalition)
     return gains
 
-
+# %% ../../nbs/library/games/transfers.ipynb #3426ec76
 def as_proper(game: Game, coalition: Iterable[Any]) -> Coalition:
     """Return a coalition that has both members and outsiders."""
     players = as_coalition(coalition, game.n_players, game.labels)
@@ -62,7 +62,8 @@ def u_transfer(game: Game, coalition: Iterable[Any], payoffs: Any, *, relaxation
     if excess <= 0:
         name = coalition_name(players, game.labels)
         raise ValueError(f"a U-transfer needs a positive excess, but that of {name} is {show(excess)}")
-    return Payoffs(as_array(point + move(players, as_relaxation(relaxation) * excess, len(point))), game.labels)
+    amount = as_relaxation(relaxation) * excess
+    return Payoffs(as_array(point + move(players, amount, len(point))), game.labels)
 
 # %% ../../nbs/library/games/transfers.ipynb #85893f83
 def starting_point(game: Game, start: Any = None) -> Vector:
@@ -81,23 +82,19 @@ def replay(start: Vector, coalitions: Sequence[Coalition], amounts: Vector) -> N
     points.flags.writeable = False
     return points
 
-
+# %% ../../nbs/library/games/transfers.ipynb #f875d86d
 def net_move(coalitions: Sequence[Coalition], amounts: Vector, n: int) -> Vector:
     """Return each player's total gain from a series of transfers."""
     gains: list[Any] = [0] * n
     paid: Any = 0
     for coalition, amount in zip(coalitions, amounts.tolist(), strict=True):
-        # Charge everyone an outsider's share, and give it back to the members with their own.
         charge = (Fraction(amount) if is_exact(amounts) else amount) / (n - len(coalition))
         paid += charge
-        for player in coalition:
+        for player in coalition:  # the members share all n charges
             gains[player] += charge * n / len(coalition)
     return np.array([gain - paid for gain in gains], dtype=object if is_exact(amounts) else float)
 
 # %% ../../nbs/library/games/transfers.ipynb #06580f39
-Rivals: TypeAlias = Callable[[Vector, float], Iterable[Coalition]]
-
-
 class Essentials:
     """The proper coalitions that may claim a transfer: those listed, or else all."""
 
@@ -106,8 +103,8 @@ class Essentials:
         if essential is None:
             self.worths = as_tu_game(game).values[1:-1]
         else:
-            family = as_family(essential, game.n_players, game.labels)
-            self.listed = sorted((c for c in family if len(c) < game.n_players), key=lambda c: sorted(c)[::-1])
+            proper = [c for c in as_family(essential, game.n_players, game.labels) if len(c) < game.n_players]
+            self.listed = sorted(proper, key=lambda c: sorted(c, reverse=True))  # the order of their bitmasks
             self.worths = as_array([game.worth(coalition) for coalition in self.listed])
             self._players = np.array([player for coalition in self.listed for player in coalition], dtype=np.intp)
             self._starts = np.cumsum([0, *map(len, self.listed)])[:-1]
@@ -129,3 +126,6 @@ class Essentials:
     def rivals(self, point: Vector, floor: float) -> Iterable[Coalition]:
         """Return the coalitions whose excess at a float point is at least `floor`."""
         return map(self.coalition, np.flatnonzero(self.excesses(point) >= floor).tolist())
+
+# %% ../../nbs/library/games/transfers.ipynb #ffc0b7c7
+Rivals: TypeAlias = Callable[[Vector, float], Iterable[Coalition]]
