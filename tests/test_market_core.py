@@ -246,6 +246,28 @@ def test_in_core_totals_tolerances_and_bad_input():
             cn.in_core(HOUSES, payoffs, **options)
 
 
+def test_in_core_keeps_exact_what_a_float_cannot_hold():
+    huge = cn.in_core([[10**400]], [1.0, 2.0])
+    assert (huge.coalition, huge.excess, huge.gap) == ({0, 1}, 10**400 - 3, 3 - 10**400)
+    tiny = cn.in_core([[Fraction(1, 10**400)]], [0.0, 0.0])
+    assert tiny.excess == -tiny.gap == Fraction(1, 10**400)
+    assert cn.in_core([[2 * 10**308]], [1e308, 1e308])
+    assert cn.in_core([[1]], [1e308, 1e308]).gap == 2 * int(1e308) - 1
+    ordinary = cn.in_core([[3]], [1.0, 1.5])
+    assert (ordinary.excess, ordinary.gap) == (0.5, -0.5) and type(ordinary.excess) is type(ordinary.gap) is float
+
+
+@pytest.mark.filterwarnings("error")
+def test_in_core_when_float_totals_overflow():
+    assert cn.in_core([[1.0]], [1e308, 1e308]).gap == np.inf
+    assert cn.in_core([[1.0]], [-1e308, -1e308]).coalition == {0, 1}
+    two_trades = cn.AssignmentGame([[1e308, 0], [0, 1e308]])
+    assert cn.in_core(two_trades, [5e307] * 4)
+    assert cn.in_core(two_trades, [6e307] * 4).gap == pytest.approx(4e307)
+    with pytest.raises(ValueError, match="beyond 1e308"):
+        cn.in_core([[1.0]], [10**400, 1])
+
+
 def test_dominance_paths_from_the_matrix():
     rng = np.random.default_rng(0)
     for matrix in [*small_markets(10, 100), rng.integers(0, 100, (60, 50)).tolist()]:

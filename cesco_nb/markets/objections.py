@@ -3,7 +3,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/markets/objections.ipynb #16990e17
+# %% ../../nbs/library/markets/objections.ipynb #898f7696
+import math
+import sys
 from fractions import Fraction
 from typing import Any
 
@@ -12,7 +14,7 @@ import numpy as np
 from cesco_nb.games.core import CoreCheck
 from cesco_nb.games.least_core import LeastCore
 from cesco_nb.games.results import UndefinedConceptError
-from cesco_nb.games.values import as_number, as_payoffs
+from cesco_nb.games.values import Number, as_number, as_payoffs
 from cesco_nb.markets.fair import fair_division
 from cesco_nb.markets.stable import ROUNDING, Market, in_whole_units, number_type
 from cesco_nb.markets.tables import Array, total
@@ -24,20 +26,53 @@ def _loudest(market: Market, payoffs: Array, factor: int) -> tuple[Any, list[int
     largest, members = -payoffs[poorest], [poorest]
     for block in market.table.blocks():
         gains = market.gains(block).astype(payoffs.dtype, copy=False)
-        excesses = gains * factor - payoffs[block.rows] - payoffs[height + block.columns]
+        with np.errstate(over="ignore"):  # an infinite excess still gives the right verdict
+            excesses = gains * factor - payoffs[block.rows] - payoffs[height + block.columns]
         excesses[gains == 0] = largest  # a pair that makes nothing has no objection of its own
         place = int(excesses.argmax())
         if excesses.flat[place] > largest:
-            row, column = (int(np.broadcast_to(part, gains.shape).flat[place]) for part in block[:2])
+            row, column = (int(np.broadcast_to(part, gains.shape).flat[place]) for part in (block.rows, block.columns))
             largest, members = excesses.flat[place], [row, height + column]
     return largest, members
 
-
+# %% ../../nbs/library/markets/objections.ipynb #a6f3dba4
 def _exact_objection(market: Market, payoffs: Array) -> tuple[Fraction, list[int]]:
     (scaled,), factor = in_whole_units(payoffs * market.unit)
-    kind = number_type(scaled, market.payoffs.astype(object) * factor, np.array([factor], object))
+    scaled_market = market.payoffs.astype(object) * factor  # no pair is worth more than two of these
+    kind = number_type(scaled, scaled_market, np.array([factor], object))
     excess, members = _loudest(market, scaled.astype(kind), factor)
     return Fraction(as_number(excess)) / (factor * market.unit), members
+
+# %% ../../nbs/library/markets/objections.ipynb #bf565321
+def _objection_and_gap(market: Market, payoffs: Array) -> tuple[Any, list[int], Any]:
+    if market.table.exact:
+        payoffs = np.array([Fraction(payoff) for payoff in payoffs.tolist()], object)
+        return *_exact_objection(market, payoffs), total(payoffs) - market.value
+    try:
+        payoffs = payoffs.astype(float)
+    except OverflowError:
+        raise ValueError("a payoff is beyond 1e308, too large for a market of floats; give exact surpluses") from None
+    gap = total(payoffs) - market.value
+    if not math.isfinite(gap):  # a total can overflow although the difference does not
+        gap = total(np.concatenate([payoffs, -market.payoffs]))
+    return *_loudest(market, payoffs, 1), gap
+
+# %% ../../nbs/library/markets/objections.ipynb #0b2e5671
+def _allowances(payoffs: Array, exact: bool, tol: float | None) -> tuple[Number, Number]:
+    """The largest excess that is overlooked, and the largest gap."""
+    if tol is not None:
+        return as_number(tol), as_number(tol)
+    if exact:
+        return 0, 0
+    errors = ROUNDING * np.abs(payoffs.astype(float))
+    return float(errors.max()), total(errors)
+
+
+def _reported(amount: Any, exact: bool) -> Number:
+    if isinstance(amount, float):
+        return float(amount)
+    fits = amount == 0 or math.ulp(0.0) <= abs(amount) <= sys.float_info.max
+    return float(amount) if fits and not exact else as_number(amount)
 
 # %% ../../nbs/library/markets/objections.ipynb #b42849ee
 def check_payoffs(market: Market, proposal: Any, tol: float | None = None) -> CoreCheck:
@@ -48,20 +83,13 @@ def check_payoffs(market: Market, proposal: Any, tol: float | None = None) -> Co
     if not len(payoffs):
         return CoreCheck(None, 0, 0)
     exact = market.table.exact and payoffs.dtype.kind != "f"
-    if market.table.exact:
-        payoffs = np.array([Fraction(payoff) for payoff in payoffs.tolist()], object)
-        excess, members = _exact_objection(market, payoffs)
-    else:
-        payoffs = payoffs.astype(float)
-        excess, members = _loudest(market, payoffs, 1)
-    gap, amount = total(payoffs) - market.value, as_number if exact else float
-    for_one = for_all = 0 if tol is None else as_number(tol)
-    if tol is None and not exact:
-        for_one, for_all = ROUNDING * np.abs(payoffs).max(), ROUNDING * total(np.abs(payoffs))
-    gap = amount(gap if abs(gap) > for_all else 0)
-    if excess <= for_one:
-        return CoreCheck(None, amount(0), gap)
-    return CoreCheck(frozenset(members), amount(excess), gap, tuple(market.labels[player] for player in members))
+    excess, members, gap = _objection_and_gap(market, payoffs)
+    allowed_excess, allowed_gap = _allowances(payoffs, exact, tol)
+    gap = _reported(gap if abs(gap) > allowed_gap else 0, exact)
+    if excess <= allowed_excess:
+        return CoreCheck(None, _reported(0, exact), gap)
+    names = tuple(market.labels[player] for player in members)
+    return CoreCheck(frozenset(members), _reported(excess, exact), gap, names)
 
 # %% ../../nbs/library/markets/objections.ipynb #28abf85b
 def market_least_core(market: Market) -> LeastCore:
@@ -71,5 +99,6 @@ def market_least_core(market: Market) -> LeastCore:
             "a game of fewer than two players has no least core: no smaller coalition could break away"
         )
     point = fair_division(market)
-    epsilon = 0 - point[0] if len(point) == 2 else 0 * point[0]
+    zero = 0 * point[0]  # a float if the payoffs are
+    epsilon = zero - point[0] if len(point) == 2 else zero
     return LeastCore(as_number(epsilon), point)
