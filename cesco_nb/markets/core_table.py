@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     import pandas
 
 # %% ../../nbs/library/markets/core_table.ipynb #427e5a0a
+_HEADINGS = ("side", "player", "partner", "least", "greatest", "fair", "nucleolus")
+_SHOWN = 40  # players
+
+
 def _fields(table: "CoreTable") -> list[Any]:
     amounts = table.least, table.greatest, table.fair, table.nucleolus
     return [table.sides, table.players, table.partners, *(part.tolist() for part in amounts if part is not None)]
@@ -42,6 +46,10 @@ def _footer(table: "CoreTable") -> str:
     return f"total surplus {number(table.value)}" + ("; the nucleolus is left out" if table.nucleolus is None else "")
 
 
+def _html(table: "CoreTable") -> str:
+    return f"{html_table(table.columns, _lines(table, _SHOWN))}<p>{_footer(table)}</p>"
+
+# %% ../../nbs/library/markets/core_table.ipynb #2538f337
 def _frame(table: "CoreTable") -> "pandas.DataFrame":
     import pandas
 
@@ -71,9 +79,7 @@ class CoreTable:
     @property
     def columns(self) -> tuple[str, ...]:
         """The headings of the table."""
-        return ("side", "player", "partner", "least", "greatest", "fair") + ("nucleolus",) * (
-            self.nucleolus is not None
-        )
+        return _HEADINGS[:-1] if self.nucleolus is None else _HEADINGS
 
     def records(self) -> list[dict[str, Any]]:
         """Return a dict for each player, with the headings as keys."""
@@ -88,10 +94,9 @@ class CoreTable:
         return f"{text_table(self.columns, _lines(self, max_players), names=3)}\n{_footer(self)}"
 
     def __repr__(self) -> str:
-        return self.to_text(40)
+        return self.to_text(_SHOWN)
 
-    def _repr_html_(self) -> str:
-        return f"{html_table(self.columns, _lines(self, 40))}<p>{_footer(self)}</p>"
+    _repr_html_ = _html
 
 # %% ../../nbs/library/markets/core_table.ipynb #9738f05b
 _NUCLEOLUS_UNASKED = 200  # pairs
@@ -106,14 +111,16 @@ def core_table(game: Any, *, nucleolus: bool | None = None) -> CoreTable:
     """
     if nucleolus not in (None, True, False):
         raise TypeError(f"nucleolus must be True, False or None, not {nucleolus!r}")
-    source, game = game, game_of(game)
-    source = source if isinstance(source, Solution) else game
-    market, height, players = market_of(source), game.shape[0], (*game.row_labels, *game.column_labels)
+    source = game if isinstance(game, Solution) else game_of(game)
+    game, market = game_of(source), market_of(source)
     wanted = len(market.rows) <= _NUCLEOLUS_UNASKED if nucleolus is None else nucleolus
     centre = market_nucleolus(market) if wanted else None
+
+    height, players = game.shape[0], (*game.row_labels, *game.column_labels)
     partners: list[Hashable | None] = [None] * len(players)
     for row, column in zip(market.rows.tolist(), (height + market.columns).tolist(), strict=True):
         partners[row], partners[column] = players[column], players[row]
+
     top, bottom = row_optimal(source), column_optimal(source)
     least = Payoffs(np.concatenate([bottom[:height], top[height:]]), game.labels)
     greatest = Payoffs(np.concatenate([top[:height], bottom[height:]]), game.labels)

@@ -3,9 +3,9 @@
 # %% auto #0
 __all__ = ['row_optimal', 'column_optimal']
 
-# %% ../../nbs/library/markets/extremes.ipynb #103ae9a8
+# %% ../../nbs/library/markets/extremes.ipynb #3a59fd60
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,13 +21,44 @@ def _plain_falls(gains_of: Callable[[int], Array], own: Array, other: Array, par
         falls = np.minimum(falls, np.maximum(other - gains_of(single), 0))
     while len(waiting):
         settled = waiting[falls[waiting].argmin()]
-        waiting, player = waiting[waiting != settled], partner[settled]
-        slacks = own[player] - gains_of(player)[waiting] + other[waiting]
+        waiting, gainer = waiting[waiting != settled], partner[settled]
+        slacks = own[gainer] - gains_of(gainer)[waiting] + other[waiting]
         falls[waiting] = np.minimum(falls[waiting], falls[settled] + np.maximum(slacks, 0))
     return falls
 
-# %% ../../nbs/library/markets/extremes.ipynb #e4ce7c29
-_SMALL = 200  # players; the plain search is done before a compiled one would have loaded
+# %% ../../nbs/library/markets/extremes.ipynb #c0b3a4f3
+class _Sides(NamedTuple):
+    own: Array  # the payoffs that rise
+    other: Array  # the payoffs that fall
+    partner: Indices  # of each player on the other side, or -1
+    partner_of_own: Indices
+
+
+def _sides(market: Market, of_columns: bool) -> _Sides:
+    column_of, row_of = (np.full(count, -1) for count in market.table.shape)
+    column_of[market.rows], row_of[market.columns] = market.columns, market.rows
+    if of_columns:
+        return _Sides(market.row_payoffs, market.column_payoffs, row_of, column_of)
+    return _Sides(market.column_payoffs, market.row_payoffs, column_of, row_of)
+
+
+def _falls_by_lines(market: Market, of_columns: bool) -> Array:
+    own, other, partner, _ = _sides(market, of_columns)
+
+    def gains_of(player: int) -> Array:
+        one, everyone = np.array([player]), np.arange(len(other))
+        return market.gains(market.table.entries(one, everyone) if of_columns else market.table.entries(everyone, one))
+
+    return _plain_falls(gains_of, own, other, partner)
+
+# %% ../../nbs/library/markets/extremes.ipynb #81638924
+def _compiled_falls(values: Array, sides: _Sides) -> Array:
+    """As `_plain_falls`, where `values[k]` is the line of gainer k."""
+    from cesco_nb.engine.price_paths import payoff_falls, price_falls
+
+    if values.flags.c_contiguous:
+        return price_falls(values, sides.own, sides.other, sides.partner)
+    return payoff_falls(values.T, sides.other, sides.own, sides.partner_of_own)
 
 
 def _falls_along_pairs(market: Market, of_columns: bool) -> Array:
@@ -40,34 +71,19 @@ def _falls_along_pairs(market: Market, of_columns: bool) -> Array:
     arcs = (tails, heads) if of_columns else (heads, tails)
     return shortest_paths(np.insert(paid, 0, 0), *arcs, market.slacks(cells))[1:]
 
-
-def _compiled_falls(values: Array, own: Array, other: Array, partner: Indices, partner_of_own: Indices) -> Array:
-    """As `_plain_falls`, where `values[k]` is the line of player k on this side, in whichever order memory has it."""
-    from cesco_nb.engine.price_paths import payoff_falls, price_falls
-
-    if values.flags.c_contiguous:
-        return price_falls(values, own, other, partner)
-    return payoff_falls(values.T, other, own, partner_of_own)
-
 # %% ../../nbs/library/markets/extremes.ipynb #1dd02ff2
+_SMALL = 200  # players; the plain search is done before a compiled one would have loaded
+
+
 def _falls(market: Market, of_columns: bool) -> Array:
-    table, order = market.table, 1 if of_columns else -1
+    """How far the payoff of each pair's column can fall, or that of its row."""
+    table, matched = market.table, market.columns if of_columns else market.rows
     large = sum(table.shape) > _SMALL
     if large and isinstance(table, SparseTable):
         return _falls_along_pairs(market, of_columns)
-    own, other = (market.row_payoffs, market.column_payoffs)[::order]
-    ours, theirs = (market.rows, market.columns)[::order]
-    partner, partner_of_own = np.full(len(other), -1), np.full(len(own), -1)
-    partner[theirs], partner_of_own[ours] = ours, theirs
-    if large and isinstance(table, DenseTable) and own.dtype != object:
-        return _compiled_falls(table.values if of_columns else table.values.T, own, other, partner, partner_of_own)[
-            theirs
-        ]
-
-    def gains_of(player: int) -> Array:
-        return market.gains(table.entries(*(np.array([player]), np.arange(len(other)))[::order]))
-
-    return _plain_falls(gains_of, own, other, partner)[theirs]
+    if large and isinstance(table, DenseTable) and market.row_payoffs.dtype != object:
+        return _compiled_falls(table.values if of_columns else table.values.T, _sides(market, of_columns))[matched]
+    return _falls_by_lines(market, of_columns)[matched]
 
 
 def extreme_shifts(market: Market, side: str) -> Array:

@@ -22,8 +22,9 @@ def _all_worths(gains: Array) -> Array:
     for row in gains:
         joined = worths.copy()
         for column, gain in enumerate(row):
-            having = column_sets[column_sets >> column & 1 == 1]
-            joined[having] = np.maximum(joined[having], worths[having ^ 1 << column] + gain)
+            bit = 1 << column
+            having = column_sets[(column_sets & bit) != 0]
+            joined[having] = np.maximum(joined[having], worths[having - bit] + gain)
         worths = np.hstack([worths, joined])
     return worths.ravel()
 
@@ -36,5 +37,6 @@ def market_shapley_value(game: AssignmentGame) -> Payoffs:
         return Payoffs(market.payoffs, ())
     rows, columns = map(np.arange, game.shape)
     gains = market.gains(market.table.entries(rows[:, None], columns[None, :]))
-    value = shapley_value(TUGame(_all_worths(gains.astype(number_type(gains) if game.exact else float))))
-    return Payoffs(in_user_units(market, np.asarray(value), 1), market.labels)
+    worths = _all_worths(gains.astype(number_type(gains) if game.exact else float))
+    value = shapley_value(TUGame(worths))
+    return Payoffs(in_user_units(market, np.asarray(value), divisor=1), market.labels)

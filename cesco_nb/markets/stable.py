@@ -19,28 +19,6 @@ from cesco_nb.markets.solution import Solution
 from cesco_nb.markets.solve import solve
 from cesco_nb.markets.tables import Array, Block, Indices, StoredTable, Table, compact
 
-# %% ../../nbs/library/markets/stable.ipynb #42a105eb
-ROUNDING = 1e-12  # floats that differ by less than this part of the largest amount count as equal
-
-
-def in_whole_units(*arrays: Array, most_bits: float = 2048) -> tuple[list[Array], int]:
-    """Return exact arrays multiplied by a common denominator, and that denominator; 1 if it would be too long."""
-    bottoms = {number.denominator for array in arrays if array.dtype == object for number in array.flat}
-    unit = 1
-    for bottom in bottoms:
-        if (unit := math.lcm(unit, bottom)).bit_length() > most_bits:
-            return [array.astype(object) for array in arrays], 1
-    scale = np.frompyfunc(lambda number: number.numerator * (unit // number.denominator), 1, 1)
-    return [scale(array.astype(object)) if unit > 1 or array.dtype == object else array for array in arrays], unit
-
-
-def number_type(*arrays: Array, room: int = 16) -> Any:
-    """Return int64 if these exact numbers are integers that can grow `room` times over, and otherwise object."""
-    if any(array.dtype == object and Fraction in set(map(type, array.flat)) for array in arrays):
-        return object
-    largest = max(max(int(array.max(initial=0)), -int(array.min(initial=0))) for array in arrays)
-    return np.int64 if largest * room < 2**63 else object
-
 # %% ../../nbs/library/markets/stable.ipynb #569bbd75
 @dataclass(frozen=True, eq=False)
 class Market:
@@ -70,29 +48,88 @@ class Market:
         slacks: Array = self.row_payoffs[block.rows] - self.gains(block) + self.column_payoffs[block.columns]
         return np.maximum(slacks, 0)
 
-# %% ../../nbs/library/markets/stable.ipynb #33d2e0b8
+# %% ../../nbs/library/markets/stable.ipynb #ae8e3080
+def nodes_of(market: Market) -> tuple[Indices, Indices]:
+    """Return the node of every row and of every column: 1, 2, ... for the pairs, and 0 for whoever is single."""
+    of_row, of_column = (np.zeros(count, np.intp) for count in market.table.shape)
+    of_row[market.rows] = of_column[market.columns] = np.arange(1, len(market.rows) + 1)
+    return of_row, of_column
+
+
+def slack_graph(market: Market) -> Array:
+    """Return the length of the shortest arc from each node to each other."""
+    of_row, of_column = nodes_of(market)
+    row_gets = np.insert(market.row_payoffs[market.rows], 0, 0)
+    column_gets = np.insert(market.column_payoffs[market.columns], 0, 0)
+    lengths: Array = row_gets[:, None] + column_gets  # the slacks if no pair had any surplus
+    for block in market.table.blocks():
+        arcs = of_row[block.rows] * len(lengths) + of_column[block.columns]
+        np.minimum.at(lengths.reshape(-1), arcs.ravel(), market.slacks(block).ravel())
+    np.fill_diagonal(lengths, 0)
+    return lengths
+
+# %% ../../nbs/library/markets/stable.ipynb #42a105eb
+def in_whole_units(*arrays: Array, most_bits: float = 2048) -> tuple[list[Array], int]:
+    """Return exact arrays multiplied by a common denominator, and that denominator; 1 if it would be too long."""
+    bottoms = {number.denominator for array in arrays if array.dtype == object for number in array.flat}
+    unit = 1
+    for bottom in bottoms:
+        if (unit := math.lcm(unit, bottom)).bit_length() > most_bits:
+            return [array.astype(object) for array in arrays], 1
+    scale = np.frompyfunc(lambda number: number.numerator * (unit // number.denominator), 1, 1)
+    return [scale(array.astype(object)) if unit > 1 or array.dtype == object else array for array in arrays], unit
+
+# %% ../../nbs/library/markets/stable.ipynb #03ee0b6d
+ROUNDING = 1e-12  # floats that differ by less than this part of the largest amount count as equal
+
+
+def number_type(*arrays: Array, room: int = 16) -> Any:
+    """Return int64 if these exact numbers are integers that can grow `room` times over, and otherwise object."""
+    if any(array.dtype == object and Fraction in set(map(type, array.flat)) for array in arrays):
+        return object
+    largest = max(max(int(array.max(initial=0)), -int(array.min(initial=0))) for array in arrays)
+    return np.int64 if largest * room < 2**63 else object
+
+# %% ../../nbs/library/markets/stable.ipynb #4555bf46
+def in_user_units(market: Market, amounts: Array, divisor: int | None = None) -> Array:
+    """Return `amounts / divisor`. Exact amounts become fractions, or integers if the game has no need of fractions."""
+    if not market.table.exact:
+        return amounts / (divisor or 1)
+    if divisor is None and market.integral and market.unit == 1:
+        return compact(amounts.astype(object))
+    fractions = [Fraction(amount, market.unit * (divisor or 1)) for amount in amounts.ravel().tolist()]
+    return np.array(fractions, object).reshape(amounts.shape)
+
+
+def shifted(market: Market, shifts: Array, divisor: int | None = None) -> Payoffs:
+    """Return the payoffs after each pair's column hands `shifts[pair] / divisor` to its row."""
+    payoffs = market.payoffs
+    if divisor is not None:
+        payoffs = (payoffs.astype(object) if market.table.exact else payoffs) * divisor
+    payoffs[market.rows] += shifts
+    payoffs[market.table.shape[0] + market.columns] -= shifts
+    return Payoffs(in_user_units(market, np.maximum(payoffs, 0), divisor), market.labels)
+
+# %% ../../nbs/library/markets/stable.ipynb #fa683b3a
+def _in_working_units(table: StoredTable, payoffs: Array) -> tuple[Table, Array, int]:
+    values = table.values if table.allowed is None else np.where(table.allowed, table.values, 0)
+    if values.dtype == object:
+        values = np.maximum(values, 0)  # a loss counts as 0, so its size and its denominator should have no say
+    (values, payoffs), unit = in_whole_units(values, payoffs)
+    kind = number_type(payoffs, values) if values.dtype == object else number_type(payoffs)
+    return table.converted(values.astype(kind, copy=False)), payoffs.astype(kind), unit
+
+
 def _market(solution: Solution) -> Market:
-    game, table, unit = solution.game, solution.game._table, 1
+    game, rows, columns = solution.game, solution.rows, solution.columns
+    table, height, unit = game._table, game.shape[0], 1
     payoffs = np.zeros_like(solution.payoffs)
-    matched = np.concatenate([solution.rows, game.shape[0] + solution.columns])
+    matched = np.concatenate([rows, height + columns])
     payoffs[matched] = np.maximum(solution.payoffs[matched], 0)
     if isinstance(table, StoredTable) and table.exact:
-        values = table.values if table.allowed is None else np.where(table.allowed, table.values, 0)
-        (values, payoffs), unit = in_whole_units(np.maximum(values, 0) if values.dtype == object else values, payoffs)
-        kind = number_type(payoffs, *[values] * (values.dtype == object))
-        table, payoffs = table.converted(values.astype(kind, copy=False)), payoffs.astype(kind)
-    split = np.split(payoffs, [game.shape[0]])
-    return Market(
-        table,
-        solution.rows,
-        solution.columns,
-        split[0],
-        split[1],
-        unit,
-        game._table.integral,
-        solution.value,
-        game.labels,
-    )
+        table, payoffs, unit = _in_working_units(table, payoffs)
+    integral = game._table.integral
+    return Market(table, rows, columns, payoffs[:height], payoffs[height:], unit, integral, solution.value, game.labels)
 
 # %% ../../nbs/library/markets/stable.ipynb #a835bd3f
 _MARKETS: WeakKeyDictionary[Any, Market] = WeakKeyDictionary()
@@ -119,45 +156,3 @@ def market_of(source: Any) -> Market:
     if source not in _MARKETS:
         _MARKETS[source] = _market(source if isinstance(source, Solution) else solve(source))
     return _MARKETS[source]
-
-# %% ../../nbs/library/markets/stable.ipynb #ae8e3080
-def nodes_of(market: Market) -> tuple[Indices, Indices]:
-    """Return the node of every row and of every column: 1, 2, ... for the pairs, and 0 for whoever is single."""
-    of_row, of_column = (np.zeros(count, np.intp) for count in market.table.shape)
-    of_row[market.rows] = of_column[market.columns] = np.arange(1, len(market.rows) + 1)
-    return of_row, of_column
-
-
-def slack_graph(market: Market) -> Array:
-    """Return the length of the shortest arc from each node to each other."""
-    of_row, of_column = nodes_of(market)
-    left, right = (
-        np.insert(market.row_payoffs[market.rows], 0, 0),
-        np.insert(market.column_payoffs[market.columns], 0, 0),
-    )
-    lengths: Array = left[:, None] + right
-    for block in market.table.blocks():
-        arcs = of_row[block.rows] * len(lengths) + of_column[block.columns]
-        np.minimum.at(lengths.reshape(-1), arcs.ravel(), market.slacks(block).ravel())
-    np.fill_diagonal(lengths, 0)
-    return lengths
-
-# %% ../../nbs/library/markets/stable.ipynb #4555bf46
-def in_user_units(market: Market, amounts: Array, divisor: int | None = None) -> Array:
-    """Return `amounts / divisor`. Exact amounts become fractions, or integers if the game has no need of fractions."""
-    if not market.table.exact:
-        return amounts / (divisor or 1)
-    if divisor is None and market.integral and market.unit == 1:
-        return compact(amounts.astype(object))
-    fractions = [Fraction(amount, market.unit * (divisor or 1)) for amount in amounts.ravel().tolist()]
-    return np.array(fractions, object).reshape(amounts.shape)
-
-
-def shifted(market: Market, shifts: Array, divisor: int | None = None) -> Payoffs:
-    """Return the payoffs after each pair's column hands `shifts[pair] / divisor` to its row."""
-    payoffs = market.payoffs
-    if divisor is not None:
-        payoffs = (payoffs.astype(object) if market.table.exact else payoffs) * divisor
-    payoffs[market.rows] += shifts
-    payoffs[market.table.shape[0] + market.columns] -= shifts
-    return Payoffs(in_user_units(market, np.maximum(payoffs, 0), divisor), market.labels)

@@ -29,6 +29,11 @@ class _Ranges(NamedTuple):
     below: Array  # and strictly below this
 
 
+def _whole_ranges(distances: Array, margin: Any) -> _Ranges:
+    low, high = -distances[:, 0], distances[0]
+    return _Ranges(low, high, low - margin, high + margin)
+
+# %% ../../nbs/library/markets/vertices.ipynb #6812b73d
 def _fix(ranges: _Ranges, distances: Array, node: int, shift: Any) -> _Ranges:
     low, high = np.maximum(ranges.low, shift - distances[:, node]), np.minimum(ranges.high, shift + distances[node])
     return ranges._replace(low=low, high=high)
@@ -43,18 +48,20 @@ def _can_finish(ranges: _Ranges, distances: Array, movers: Array, waiting: Array
         movers, waiting = waiting[reached], waiting[~reached]
     return not len(waiting)
 
-
+# %% ../../nbs/library/markets/vertices.ipynb #361f30fd
 def _branches(ranges: _Ranges, distances: Array, free: Array, tol: Any) -> list[_Ranges]:
     """The two answers to the next question, with the one to follow first at the end; none at a dead end."""
-    may_rise, may_fall = free & (ranges.high < ranges.below - tol), free & (ranges.low > ranges.above + tol)
+    may_rise = free & (ranges.high < ranges.below - tol)
+    may_fall = free & (ranges.low > ranges.above + tol)
     movers, waiting = np.flatnonzero(may_rise | may_fall), np.flatnonzero(free & ~may_rise & ~may_fall)
     if not _can_finish(ranges, distances, movers, waiting, tol):
         return []
-    node = movers[0]
-    name, end = ("below", ranges.high[node]) if may_rise[node] else ("above", ranges.low[node])
-    refused = getattr(ranges, name).copy()
-    refused[node] = end
-    return [ranges._replace(**{name: refused}), _fix(ranges, distances, node, end)]
+    node, above, below = movers[0], ranges.above.copy(), ranges.below.copy()
+    if may_rise[node]:
+        end = below[node] = ranges.high[node]
+    else:
+        end = above[node] = ranges.low[node]
+    return [ranges._replace(above=above, below=below), _fix(ranges, distances, node, end)]
 
 # %% ../../nbs/library/markets/vertices.ipynb #0e920189
 _MOST_PAIRS = 2000
@@ -63,13 +70,14 @@ _MOST_PAIRS = 2000
 def _vertices(market: Market) -> Iterator[Payoffs]:
     distances, scale = _distances(market), market.payoffs.max(initial=0) or 1
     tol = 0 if market.table.exact else ROUNDING * scale
-    low, high = -distances[:, 0], distances[0]
-    stack = [_Ranges(low, high, low - scale, high + scale)]
+    stack = [_whole_ranges(distances, scale)]
     while stack:
         ranges = stack.pop()
-        if (ranges.high <= ranges.above + tol).any() or (ranges.low >= ranges.below - tol).any():
+        forced = (ranges.high <= ranges.above + tol) | (ranges.low >= ranges.below - tol)
+        if forced.any():
             continue
-        if (free := ranges.high - ranges.low > tol).any():
+        free = ranges.high - ranges.low > tol
+        if free.any():
             stack += _branches(ranges, distances, free, tol)
         else:
             yield shifted(market, ranges.high[1:])
