@@ -1,6 +1,10 @@
 """The ascending auction, checked round by round against the definition."""
 
 import pickle
+import signal
+import subprocess
+import sys
+import time
 from fractions import Fraction
 
 import numpy as np
@@ -71,3 +75,30 @@ def test_refusals():
     for options in ({"goods": "houses"}, {"rule": "any"}, {"max_rounds": -1}):
         with pytest.raises(ValueError, match=next(iter(options))):
             cn.ascending_auction(HOUSES, **options)
+
+
+ENDLESS_AUCTION = """
+import traceback, cesco_nb as cn
+auction, solved = cn.ascending_auction, cn.solve([[10**9, 0], [0, 10**9], [10**9, 10**9], [10**9, 10**9 + 1]])
+try:
+    print("bidding", flush=True)
+    auction(solved, max_rounds=10**10)
+except KeyboardInterrupt:
+    print(traceback.format_exc())
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+def test_ctrl_c_stops_a_long_auction():
+    def restore():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a test run in the background inherits it ignored
+
+    command = [sys.executable, "-c", ENDLESS_AUCTION]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, preexec_fn=restore) as child:
+        try:
+            assert child.stdout.readline() == "bidding\n"
+            time.sleep(1)
+            child.send_signal(signal.SIGINT)
+            assert "in ascending_auction" in child.communicate(timeout=30)[0]
+        finally:
+            child.kill()

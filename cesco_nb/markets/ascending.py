@@ -33,9 +33,11 @@ def _wants(left: Array, tol: Any) -> Wants:
 
 
 def _listed(goods: int) -> Iterator[int]:
+    """The goods in a set, lowest first."""
     while goods:
-        yield (goods & -goods).bit_length() - 1
-        goods &= goods - 1
+        lowest = goods & -goods
+        yield lowest.bit_length() - 1
+        goods ^= lowest
 
 
 def _confined(wants: Wants, goods: int) -> Wants:
@@ -45,23 +47,24 @@ def _confined(wants: Wants, goods: int) -> Wants:
 # %% ../../nbs/library/markets/ascending.ipynb #86f835bb
 def _serve(bidder: int, wants: Wants, holder: dict[int, int]) -> int:
     """Find the bidder a good and return 0, or return the overdemanded goods that prevent it."""
-    seen, queue, claims = 0, [(bidder, -1)], {}
+    seen, queue = 0, [(bidder, -1)]  # each bidder on a chain, with the good that he would give up
+    claims: dict[int, tuple[int, int]] = {}
     for claimant, given_up in queue:
         for good in _listed(wants[claimant] & ~seen):
             claims[good] = claimant, given_up
             if good not in holder:
-                while good >= 0:
+                while good >= 0:  # back along the chain to the newcomer
                     holder[good], good = claims[good]
                 return 0
             queue.append((holder[good], good))
         seen |= wants[claimant]
     return seen
 
-
+# %% ../../nbs/library/markets/ascending.ipynb #eaa1053b
 def _shortages(wants: Wants, holder: dict[int, int]) -> Iterator[int]:
     """Yield an overdemanded set for each bidder who cannot be served. `holder` is a first guess, and is improved."""
     for good, bidder in list(holder.items()):
-        if not wants.get(bidder, 0) >> good & 1:
+        if not wants.get(bidder, 0) & (1 << good):
             del holder[good]
     for bidder in sorted(wants.keys() - holder.values()):
         if goods := _serve(bidder, wants, holder):
@@ -74,8 +77,9 @@ def _minimal(wants: Wants, holder: dict[int, int]) -> int:
         wants = _confined(wants, goods)
         if len(wants) == goods.bit_count() + 1:
             break
-        if goods >> good & 1:
-            goods = next(_shortages(_confined(wants, goods ^ 1 << good), dict(holder)), goods)
+        if goods & (1 << good):
+            without = _confined(wants, goods ^ (1 << good))
+            goods = next(_shortages(without, dict(holder)), goods)
     return goods
 
 
@@ -89,11 +93,16 @@ def _largest(wants: Wants, holder: dict[int, int]) -> int:
 def _raises(gains: Array, prices: Array, rule: str) -> Iterator[tuple[list[int], list[int], Any]]:
     """Raise `prices` in place, and yield the goods, the bidders and the increment of each round."""
     tol = ROUNDING * gains.max(initial=0) if gains.dtype.kind == "f" else 0
-    choose, holder = _minimal if rule == "minimal" else _largest, dict[int, int]()
-    while chosen := choose(wants := _wants(gains - prices, tol), holder):
-        goods, bidders = [*_listed(chosen)], [*_confined(wants, chosen)]
+    choose = _minimal if rule == "minimal" else _largest
+    holder: dict[int, int] = {}
+    while True:
+        wants = _wants(gains - prices, tol)
+        if not (chosen := choose(wants, holder)):
+            return
+        goods, bidders = list(_listed(chosen)), list(_confined(wants, chosen))
         left = gains[bidders] - prices
-        increment = (left.max(axis=1) - np.delete(left, goods, axis=1).max(axis=1, initial=0)).min()
+        best_elsewhere = np.delete(left, goods, axis=1).max(axis=1, initial=0)
+        increment = (left.max(axis=1) - best_elsewhere).min()
         prices[goods] += increment
         yield goods, bidders, increment
 
@@ -111,12 +120,10 @@ _HEADER = ["round", "overdemanded", "wanted by", "raised by"]
 
 
 def _lines(rounds: Sequence[AuctionRound]) -> list[list[str]]:
-    return [
-        ["..."] * 4
-        if k is None
-        else [str(k + 1), listing(rounds[k].goods), listing(rounds[k].bidders), number(rounds[k].increment)]
-        for k in ends(len(rounds))
-    ]
+    def line(k: int) -> list[str]:
+        return [str(k + 1), listing(rounds[k].goods), listing(rounds[k].bidders), number(rounds[k].increment)]
+
+    return [["..."] * len(_HEADER) if k is None else line(k) for k in ends(len(rounds))]
 
 
 def _closing(auction: "Auction") -> str:
@@ -166,11 +173,13 @@ _INSTEAD = "row_optimal and column_optimal give the final prices directly"
 
 
 def _run(game: AssignmentGame, market: Market, sell_columns: bool, rule: str, max_rounds: int) -> Auction:
-    order = 1 if sell_columns else -1
-    bidders, goods = (game.row_labels, game.column_labels)[::order]
-    gains = market.gains(
-        market.table.entries(*(np.arange(len(bidders))[:, None], np.arange(len(goods))[None, :])[::order])
-    )
+    rows, columns = map(np.arange, game.shape)
+    if sell_columns:
+        bidders, goods, cells = game.row_labels, game.column_labels, (rows[:, None], columns[None, :])
+    else:
+        bidders, goods, cells = game.column_labels, game.row_labels, (rows[None, :], columns[:, None])
+    gains = market.gains(market.table.entries(*cells))
+
     prices, rounds = np.zeros(len(goods), gains.dtype), list[AuctionRound]()
     for raised, rivals, increment in _raises(gains, prices, rule):
         if len(rounds) == max_rounds:
@@ -178,7 +187,9 @@ def _run(game: AssignmentGame, market: Market, sell_columns: bool, rule: str, ma
             raise TooLargeError(f"the auction has not ended after max_rounds={max_rounds:,}; {quicker}{_INSTEAD}")
         (step,) = in_user_units(market, np.array([increment], gains.dtype)).tolist()
         rounds.append(AuctionRound(tuple(goods[k] for k in raised), tuple(bidders[k] for k in rivals), step))
-    payoffs = in_user_units(market, np.concatenate(((gains - prices).max(axis=1, initial=0), prices)[::order]))
+
+    kept = (gains - prices).max(axis=1, initial=0)
+    payoffs = in_user_units(market, np.concatenate([kept, prices] if sell_columns else [prices, kept]))
     pairs = tuple((game.row_labels[i], game.column_labels[j]) for i, j in zip(market.rows, market.columns, strict=True))
     final = Payoffs(in_user_units(market, prices), goods)
     return Auction(goods, bidders, tuple(rounds), final, Payoffs(payoffs, market.labels), pairs)

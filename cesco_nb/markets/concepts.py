@@ -36,7 +36,7 @@ def in_core(game: Any, x: Any, *, tol: float | None = None) -> CoreCheck:
     """
     return tu_core.in_core(game, x, tol=tol) if isinstance(game, TUGame) else check_payoffs(market_of(game), x, tol)
 
-
+# %% ../../nbs/library/markets/concepts.ipynb #6f32dd5f
 def core_point(game: Any) -> Payoffs:
     """Return a point of the core, or raise EmptyCoreError with a family that proves there is none."""
     if isinstance(game, TUGame):

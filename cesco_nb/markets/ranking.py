@@ -40,12 +40,16 @@ class Matching:
         return [(rows[i], columns[j]) for i, j in zip(self.rows.tolist(), self.columns.tolist(), strict=True)]
 
     def __repr__(self) -> str:
-        return (
-            f"{number(self.value)} from {listing([f'({row}, {column})' for row, column in self.pairs]) or 'no pairs'}"
-        )
+        pairs = listing([f"({row}, {column})" for row, column in self.pairs])
+        return f"{number(self.value)} from {pairs or 'no pairs'}"
 
     def _repr_html_(self) -> str:
         return f"<p>{html_text(repr(self))}</p>"
+
+# %% ../../nbs/library/markets/ranking.ipynb #bee872f6
+def _matching(game: AssignmentGame, rows: Indices, columns: Indices) -> Matching:
+    value = total(game._table.entries(rows, columns).values)
+    return Matching(value, read_only(rows), read_only(columns), (game.row_labels, game.column_labels))
 
 # %% ../../nbs/library/markets/ranking.ipynb #ed245dcc
 def _crowd(solution: Solution, cells: Block) -> tuple[Mask, Mask]:
@@ -63,7 +67,7 @@ def _crowd(solution: Solution, cells: Block) -> tuple[Mask, Mask]:
         queue += holder[new].tolist()
     return rows, columns
 
-
+# %% ../../nbs/library/markets/ranking.ipynb #2df60f13
 def _choices(solution: Solution) -> tuple[Block, Indices, Indices]:
     """The pairs that may form, the rows that may be single, and the columns that may be."""
     table, (height, width) = solution.game._table, solution.game.shape
@@ -71,9 +75,9 @@ def _choices(solution: Solution) -> tuple[Block, Indices, Indices]:
         cells = table.pairs(lambda block: block.values > 0 if solution.maximize else block.values < 0)
         return cells, np.arange(height), np.arange(width)
     cells = table.pairs()
-    rows, columns = _crowd(solution, cells)
-    spare = np.flatnonzero(~columns) if len(solution.columns) < width else np.arange(0)
-    return cells.where(rows[cells.rows] == columns[cells.columns]), np.flatnonzero(rows), spare
+    crowd, scarce = _crowd(solution, cells)
+    spare = np.flatnonzero(~scarce) if len(solution.columns) < width else np.arange(0)
+    return cells.where(crowd[cells.rows] == scarce[cells.columns]), np.flatnonzero(crowd), spare
 
 # %% ../../nbs/library/markets/ranking.ipynb #ad063656
 def _working_numbers(solution: Solution, values: Array) -> list[Array]:
@@ -84,21 +88,24 @@ def _working_numbers(solution: Solution, values: Array) -> list[Array]:
         kind = number_type(*arrays, room=16 * (solution.game.n_players + 1))
     return [array.astype(kind) * (1 if solution.maximize else -1) for array in arrays]
 
-
+# %% ../../nbs/library/markets/ranking.ipynb #bd8e670a
 def _start(solution: Solution) -> tuple["Menus", "State"]:
     from cesco_nb.engine.reroute import Menus, State
 
-    (height, width), (cells, single, spare) = solution.game.shape, _choices(solution)
+    nobody, stay_single = solution.game.shape  # the row and the option after the real ones
+    cells, single, spare = _choices(solution)
     values, prices = _working_numbers(solution, cells.values)
-    rows = np.concatenate([cells.rows, single, np.full(len(spare) + 1, height)])
-    options = np.concatenate([cells.columns, np.full(len(single), width), spare, [width]])
+    rows = np.concatenate([cells.rows, single, np.full(len(spare) + 1, nobody)])
+    options = np.concatenate([cells.columns, np.full(len(single), stay_single), spare, [stay_single]])
     values = np.concatenate([values, np.zeros(len(rows) - len(values), values.dtype)])
-    keys = rows * (width + 1) + options
+
+    keys = rows * (stay_single + 1) + options  # these sort by row, and then by option
     order = keys.argsort(kind="stable")
-    choices = np.full(height + 1, width)
+    menus = Menus(np.searchsorted(rows[order], np.arange(nobody + 2)), options[order], values[order])
+
+    choices = np.full(nobody + 1, stay_single)
     choices[solution.rows] = solution.columns
-    chosen = np.searchsorted(keys[order], np.arange(height + 1) * (width + 1) + choices)
-    menus = Menus(np.searchsorted(rows[order], np.arange(height + 2)), options[order], values[order])
+    chosen = np.searchsorted(keys[order], np.arange(nobody + 1) * (stay_single + 1) + choices)
     return menus, State(chosen, np.concatenate([prices, np.zeros(1, prices.dtype)]))
 
 # %% ../../nbs/library/markets/ranking.ipynb #0a83713d
@@ -112,7 +119,8 @@ class _Part:
 
 def _divide(part: _Part) -> Iterator[_Part]:
     for row, item in enumerate(part.state.chosen[part.row : -1].tolist(), part.row):
-        yield _Part(row, (*part.barred, item) if row == part.row else (item,), part.state, part.loss)
+        barred = (*part.barred, item) if row == part.row else (item,)
+        yield _Part(row, barred, part.state, part.loss)
 
 # %% ../../nbs/library/markets/ranking.ipynb #02889b09
 def _best_first(menus: "Menus", state: "State") -> Iterator["State"]:
@@ -127,21 +135,21 @@ def _best_first(menus: "Menus", state: "State") -> Iterator["State"]:
             heapq.heappush(waiting, (loss, next(serial), part))
         if best.state is not state:
             yield best.state
-        while waiting and not (solved and solved[0][0] <= waiting[0][0]):
-            part = heapq.heappop(waiting)[2]
+        while waiting and (not solved or waiting[0][0] < solved[0][0]):
+            _, _, part = heapq.heappop(waiting)
             limit = 2 * (solved[0][0] - part.loss) if solved else unlimited
-            if found := reroute(menus, part.state, part.row, np.array(part.barred), limit):
-                loss = part.loss + found[0]
-                part = _Part(part.row, part.barred, found[1], loss) if found[1] else part
-                heapq.heappush(solved if found[1] else waiting, (loss, next(serial), part))
+            found = reroute(menus, part.state, part.row, np.array(part.barred), limit)
+            if found is None:  # the part has no matchings
+                continue
+            extra, changed = found
+            loss = part.loss + extra
+            if changed is None:
+                heapq.heappush(waiting, (loss, next(serial), part))
+            else:
+                heapq.heappush(solved, (loss, next(serial), _Part(part.row, part.barred, changed, loss)))
 
-# %% ../../nbs/library/markets/ranking.ipynb #bee872f6
+# %% ../../nbs/library/markets/ranking.ipynb #00fd5c47
 _MOST_CELLS = 5 * 10**7
-
-
-def _matching(game: AssignmentGame, rows: Indices, columns: Indices) -> Matching:
-    value = total(game._table.entries(rows, columns).values)
-    return Matching(value, read_only(rows), read_only(columns), (game.row_labels, game.column_labels))
 
 
 def _refuse_large(game: AssignmentGame) -> None:
