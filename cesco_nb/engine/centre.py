@@ -30,8 +30,16 @@ class _Forest:
 
 def _plant(slack: Array) -> _Forest:
     n = len(slack)
-    zeros, nodes = np.zeros(n, slack.dtype), np.arange(n)
-    return _Forest(slack.copy(), nodes, zeros, 0 * nodes, np.full(n, -1), 0 * nodes, nodes.copy(), zeros.copy())
+    return _Forest(
+        slack.copy(),
+        alive=np.arange(n),
+        base=np.zeros(n, slack.dtype),
+        depth=np.zeros(n, np.intp),
+        parent=np.full(n, -1),
+        threat=np.zeros(n, np.intp),
+        owner=np.arange(n),
+        offset=np.zeros(n, slack.dtype),
+    )
 
 # %% ../../nbs/library/engine/centre.ipynb #633e71bd
 def _gap_and_rate(forest: _Forest, tails: Any, heads: Any) -> tuple[Any, Any]:
@@ -43,7 +51,8 @@ def _arrival(forest: _Forest, tails: Indices, heads: Indices) -> Array:
     """Numbers that order these arcs by when the level reaches them; infinite for never."""
     gap, rate = _gap_and_rate(forest, tails, heads)
     closing, rate = (rate > 0) & (tails != heads), np.maximum(rate, 1)
-    return np.where(closing, gap * len(forest.base) ** 2 // rate if gap.dtype == object else gap / rate, np.inf)
+    when = gap * len(forest.base) ** 2 // rate if gap.dtype == object else gap / rate
+    return np.where(closing, when, np.inf)
 
 # %% ../../nbs/library/engine/centre.ipynb #b0202a01
 def _review(forest: _Forest, changed: Indices, stale: Indices) -> None:
@@ -56,6 +65,13 @@ def _review(forest: _Forest, changed: Indices, stale: Indices) -> None:
         forest.threat[alive[sooner]] = changed[arrivals[:, sooner].argmin(axis=0)]
 
 
+def _next_arc(forest: _Forest) -> tuple[int, int]:
+    """The tail and the head of the arc that the level reaches next."""
+    alive = forest.alive
+    head = int(alive[_arrival(forest, forest.threat[alive], alive).argmin()])
+    return int(forest.threat[head]), head
+
+# %% ../../nbs/library/engine/centre.ipynb #dc026952
 def _below(forest: _Forest, top: int) -> NDArray[np.bool_]:
     """Which nodes are `top` or its descendants, by looking 1, 2, 4, ... generations up."""
     ancestor = np.append(forest.parent, -1)
@@ -64,6 +80,13 @@ def _below(forest: _Forest, top: int) -> NDArray[np.bool_]:
         inside |= inside[ancestor]
         ancestor = ancestor[ancestor]
     return np.asarray(inside[:-1])
+
+
+def _hang(forest: _Forest, tail: int, head: int, subtree: Indices) -> None:
+    gap, rate = _gap_and_rate(forest, tail, head)
+    forest.parent[head] = tail
+    forest.depth[subtree] += rate
+    forest.base[subtree] += gap
 
 # %% ../../nbs/library/engine/centre.ipynb #35bcd37e
 def _merge(forest: _Forest, cycle: list[int], level: Any) -> int:
@@ -97,7 +120,7 @@ def _level(forest: _Forest, gap: Any, rate: int) -> Any:
         forest.denominator *= factor
     return gap * factor // rate
 
-
+# %% ../../nbs/library/engine/centre.ipynb #17093078
 def _close_cycle(forest: _Forest, tail: int, head: int, moved: Indices, level: Any) -> Indices:
     """Merge the cycle that this arc closes, and return what is left of the nodes below it."""
     cycle = [tail]
@@ -113,23 +136,24 @@ def _close_cycle(forest: _Forest, tail: int, head: int, moved: Indices, level: A
     forest.base[moved] -= (before - forest.depth[moved]).astype(forest.base.dtype) * level
     return np.asarray(moved)
 
-# %% ../../nbs/library/engine/centre.ipynb #2bd5fb5d
+# %% ../../nbs/library/engine/centre.ipynb #aad0ecf0
+def _advance(forest: _Forest, tail: int, head: int) -> None:
+    """Deal with the level's reaching this arc."""
+    inside = _below(forest, head)
+    moved = np.flatnonzero(inside)
+    if inside[tail]:
+        gap, rate = _gap_and_rate(forest, tail, head)
+        moved = _close_cycle(forest, tail, head, moved, _level(forest, gap, int(rate)))
+    else:
+        _hang(forest, tail, head, moved)
+    alive = forest.alive
+    _review(forest, moved, alive[inside[alive] | inside[forest.threat[alive]]])
+
+
 def centre(slack: Array) -> tuple[Array, int]:
     """The shifts that maximise the sorted slacks, and their denominator. Takes floats or Python integers."""
     forest = _plant(slack)
     _review(forest, forest.alive, forest.alive)
-    while len(alive := forest.alive) > 1:
-        head = int(alive[_arrival(forest, forest.threat[alive], alive).argmin()])
-        tail = int(forest.threat[head])
-        gap, rate = _gap_and_rate(forest, tail, head)
-        inside = _below(forest, head)
-        moved = np.flatnonzero(inside)
-        if inside[tail]:
-            moved = _close_cycle(forest, tail, head, moved, _level(forest, gap, int(rate)))
-        else:
-            forest.parent[head] = tail
-            forest.depth[moved] += rate
-            forest.base[moved] += gap
-        alive = forest.alive
-        _review(forest, moved, alive[inside[alive] | inside[forest.threat[alive]]])
+    while len(forest.alive) > 1:
+        _advance(forest, *_next_arc(forest))
     return forest.offset, forest.denominator

@@ -3,7 +3,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/engine/price_paths.ipynb #ee9f6a35
+# %% ../../nbs/library/engine/price_paths.ipynb #2ba7b423
+import heapq
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +14,6 @@ from cesco_nb.engine.compiling import cached
 
 Array = NDArray[Any]
 Indices = NDArray[np.int64]
-
-_LANES = 64
-_LISTED = 8  # near-tight pairs kept for each row
-_CELLS_A_CALL = 1 << 24  # a kernel returns this often, so that Ctrl-C is heard
-
-
-def _far(payoffs: Array) -> Any:
-    """A distance beyond every real one. For integers it leaves room to add a payoff to it."""
-    return np.inf if payoffs.dtype.kind == "f" else np.int64(1 << 62)
 
 # %% ../../nbs/library/engine/price_paths.ipynb #32a49515
 @cached()
@@ -35,7 +27,7 @@ def _limit_falls(row: Array, payoff: Any, prices: Array, limits: Array) -> None:
         allowed = payoff - _gain(row[column]) + prices[column]
         limits[column] = allowed if allowed < limits[column] else limits[column]
 
-
+# %% ../../nbs/library/engine/price_paths.ipynb #b982bc50
 @cached()
 def _smallest(bits: Indices) -> int:
     least, where = bits[0], len(bits)
@@ -45,7 +37,15 @@ def _smallest(bits: Indices) -> int:
         where = min(where, column if bits[column] == least else len(bits))
     return where
 
+
+def _far(payoffs: Array) -> Any:
+    """A distance beyond every real one. For integers it leaves room to add a payoff to it."""
+    return np.inf if payoffs.dtype.kind == "f" else np.int64(1 << 62)
+
 # %% ../../nbs/library/engine/price_paths.ipynb #ee42ba32
+_CELLS_A_CALL = 1 << 24
+
+
 class _Search(NamedTuple):
     prices: Array  # `far` once the column is settled
     limits: Array  # the greatest fall still thought possible; `far` once settled
@@ -93,9 +93,6 @@ def _group(tails: Indices, starts: Indices, order: Indices) -> None:
         order[starts[tail]] = arc
 
 # %% ../../nbs/library/engine/price_paths.ipynb #61979e29
-import heapq
-
-
 @cached()
 def _shorten(distances: Array, starts: Indices, order: Indices, heads: Indices, lengths: Array) -> None:
     heap = [(distances[node], node) for node in range(len(distances))]
@@ -120,6 +117,9 @@ def shortest_paths(initial: Array, tails: Indices, heads: Indices, lengths: Arra
     return distances
 
 # %% ../../nbs/library/engine/price_paths.ipynb #6fa2fbe8
+_LANES = 64
+
+
 @cached()
 def _term(row: Array, payoff: Any, prices: Array, column: int) -> Any:
     return payoff - _gain(row[np.uintp(column)]) + prices[np.uintp(column)]  # unsigned, so that nothing wraps around
@@ -134,6 +134,9 @@ def _measure(row: Array, payoff: Any, prices: Array, lanes: Array) -> None:
             lanes[lane] = term if term < lanes[lane] else lanes[lane]
     for lane in range(len(row) % _LANES):
         lanes[lane] = min(lanes[lane], _term(row, payoff, prices, turns * _LANES + lane))
+
+# %% ../../nbs/library/engine/price_paths.ipynb #92f4d3d1
+_LISTED = 8  # near-tight pairs kept for each row
 
 
 @cached()
@@ -169,7 +172,7 @@ def _list_smallest(
                             listed[0] = column
     return count, floor
 
-
+# %% ../../nbs/library/engine/price_paths.ipynb #d653fa64
 @cached()
 def _list_ties(row: Array, payoff: Any, prices: Array, lanes: Array, cutoff: Any, first: int, listed: Indices) -> int:
     count = 0
@@ -199,9 +202,8 @@ def _scan(
         lanes.fill(far)
         _measure(cells, payoff, prices, lanes)
         cutoff = _cutoff(lanes, far)
-        count, floors[place] = _list_smallest(
-            cells, payoff, prices, lanes, cutoff, columns[total : total + 2 * _LISTED]
-        )
+        room = columns[total : total + 2 * _LISTED]
+        count, floors[place] = _list_smallest(cells, payoff, prices, lanes, cutoff, room)
         count += _list_ties(cells, payoff, prices, lanes, cutoff, row, columns[total + count : total + _LISTED])
         owners[total : total + count].fill(row)
         total += count
@@ -234,13 +236,15 @@ def payoff_falls(surplus: Array, payoffs: Array, prices: Array, holder: Indices,
         return payoffs.copy()
     sold, held = np.flatnonzero(holder >= 0), np.full(len(payoffs), -1)
     held[holder[sold]] = sold
-    matched, rises = np.flatnonzero(held >= 0), np.where(holder >= 0, payoffs[holder], 0)
+    matched = np.flatnonzero(held >= 0)
+    rises = np.where(holder >= 0, payoffs[holder], 0)  # no more than the holder has to lose
     rows, columns, slacks, floors = _near_tight(surplus, matched, payoffs, prices, np.zeros_like(prices))
     for _ in range(rounds):
         rises = shortest_paths(rises, columns, held[rows], slacks)
         doubtful = matched[rises[held[matched]] - rises.min() > floors]
         found = _near_tight(surplus, doubtful, payoffs, prices, rises)
-        if (found.slacks + rises[found.columns] >= rises[held[found.rows]]).all():
+        content = found.slacks + rises[found.columns] >= rises[held[found.rows]]
+        if content.all():
             return np.where(held >= 0, rises[held], 0)
         rows, columns, slacks = map(np.concatenate, zip((rows, columns, slacks), found[:3], strict=True))
     return price_falls(surplus.T, prices, payoffs, held)

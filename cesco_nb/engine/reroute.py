@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/engine/reroute.ipynb #e7c3800e
+# %% ../../nbs/library/engine/reroute.ipynb #2ba7b423
 import heapq
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from cesco_nb.engine.compiling import cached
 Array = NDArray[Any]
 Indices = NDArray[np.int64]
 
-
+# %% ../../nbs/library/engine/reroute.ipynb #e7c3800e
 class Menus(NamedTuple):
     """Row i's items are `starts[i]:starts[i + 1]`. Staying single is the last option, and nobody the last row."""
 
@@ -33,9 +33,10 @@ class State(NamedTuple):
 # %% ../../nbs/library/engine/reroute.ipynb #f812dba4
 @cached()
 def _seat(choices: Indices, row: int, first: Indices, following: Indices, closed: NDArray[np.bool_]) -> None:
+    single = len(first) - 1
     for other in range(len(choices) - 1):
         option = choices[other]
-        if option < len(first) - 1:
+        if option < single:
             first[option], closed[option] = other, other < row
         elif other > row:
             first[option], following[other] = other, first[option]
@@ -62,8 +63,8 @@ def _search(menus: Menus, state: State, row: int, barred: Indices, limit: Any, t
     (starts, options, values), (chosen, prices), (distances, via, source, occupants) = menus, state, tree
     first, following, closed = occupants
     target, nobody, asked = options[chosen[row]], len(chosen) - 1, False
-    at, mover, distance = target, row, distances[0]
-    heap = [(distance, target)][:0]
+    at, mover, distance = target, row, distances[0]  # a zero of the right type
+    heap = [(distance, target)][:0]  # empty, but numba can tell what it will hold
     while True:
         while mover >= 0 and not (mover == nobody and asked):
             asked, kept = asked or mover == nobody, values[chosen[mover]] - prices[at]
@@ -96,11 +97,12 @@ def reroute(menus: Menus, state: State, row: int, barred: Indices, limit: Any) -
     option, loss = search(menus, state, row, barred, limit, tree)
     if option != (target := menus.options[state.chosen[row]]):
         return None if option < 0 else (loss, None)
-    chosen = state.chosen.copy()
+    chosen, nobody = state.chosen.copy(), len(state.chosen) - 1
     while True:
         mover = menus.starts.searchsorted(tree.item[option], "right") - 1
-        if mover < len(chosen) - 1:
+        if mover != nobody:
             chosen[mover] = tree.item[option]
         if (option := tree.source[option]) == target:
             break
-    return loss, State(chosen, state.prices + np.where(tree.item >= 0, np.maximum(loss - tree.distances, 0), 0))
+    rises = np.where(tree.item >= 0, np.maximum(loss - tree.distances, 0), 0)
+    return loss, State(chosen, state.prices + rises)
