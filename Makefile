@@ -13,7 +13,7 @@ test: lint .venv/has-docs .venv/has-dask
 	$(BIN)/nbdev-test --n-workers 2
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-test-slow: .venv/has-test
+test-slow: .venv/has-test .venv/has-docs .venv/has-lab .venv/has-dask
 	$(BIN)/pytest -m slow
 
 lint: .venv/has-test
@@ -29,7 +29,7 @@ export: .venv/has-test
 
 # In a container the user is often root, which Jupyter otherwise refuses.
 lab: .venv/has-lab .venv/has-dask
-	$(BIN)/jupyter lab --allow-root nbs
+	$(BIN)/jupyter lab --allow-root --LabApp.default_url=/lab/tree/nbs/index.ipynb
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)

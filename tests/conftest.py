@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -22,3 +23,12 @@ def data():
 def whole_engine(monkeypatch):
     """Send markets from 100 x 100 up through the whole engine, so that testing it stays quick."""
     monkeypatch.setattr("cesco_nb.markets.floats.is_small", lambda height, width: height * width < 100 * 100)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("there is no chromium on the PATH, so nothing is tried in a browser")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        offline = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic", *offline])

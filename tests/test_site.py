@@ -6,7 +6,6 @@ import http.server
 import io
 import re
 import runpy
-import shutil
 import subprocess
 import sys
 import threading
@@ -136,15 +135,6 @@ class QuietHandler(http.server.SimpleHTTPRequestHandler):
     def end_headers(self):
         self.send_header("Cache-Control", "max-age=3600")  # or every page fetches and compiles MathJax again
         super().end_headers()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("there is no chromium on the PATH, so the site is not tried in a browser")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        offline = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", "--disable-quic", *offline])
 
 
 @pytest.fixture
