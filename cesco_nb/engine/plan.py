@@ -3,9 +3,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/engine/plan.ipynb #372b6eec
+# %% ../../nbs/library/engine/plan.ipynb #aaca1f56
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,15 +51,16 @@ class _Run:
         self.source, self.optional, self.whole, self.effort = source, optional, whole, effort
         self.market, self.lists, self.search = new_market(source), new_lists(source), new_search(source, whole)
         self.tally, self.slop = self.lists.tally[0], float(self.search.state["slop"][0])
-        self.floored = optional or source.height < source.width
-        self.row_length = len(source.columns) // source.height if source.layout == SPARSE else source.width
-        self.scan_work = 64 + self.row_length // 2
+        self.floored = optional or source.height < source.width  # someone may be single, so no price is below 0
+        row_length = len(source.columns) // source.height if source.layout == SPARSE else source.width
+        self.scan_work = 64 + row_length // 2
         self.stage, self.began, self.scanned, self.cancelled = "scan", time.perf_counter(), 0, False
         self.check: _Run | None = None  # a second run, to see whether a full matching exists
 
     def begin(self, stage: str, budget: float = INF) -> None:
         if (seconds := self.effort.seconds) is not None:
-            seconds[self.stage] = seconds.get(self.stage, 0) - self.began + (now := time.perf_counter())
+            now = time.perf_counter()
+            seconds[self.stage] = seconds.get(self.stage, 0) + (now - self.began)
             self.began = now
         self.stage = stage
         self.tally["budget"] = min(self.tally["work"] + budget * self.source.height, 2**62)
@@ -75,56 +77,19 @@ class _Run:
         if self.effort.report:
             self.effort.report(self.stage, done, self.source.height)
 
-    def each(self, job: Callable[[int, int], None]) -> None:
-        """Share out a pass over the rows, in pieces of about half a million cells."""
-        piece = max(1, 2**18 // self.scan_work)
-        share_out(lambda *rows: None if self.cancelled else job(*rows), self.source.height, piece, self.effort.threads)
-
-    def scan(self, start: int, stop: int) -> None:
-        scan_rows(self.source, for_one_thread(self.lists), self.market.prices, start, stop)
-        self.scanned = stop
-
-# %% ../../nbs/library/engine/plan.ipynb #0488bbd7
-_SWEEPS, _HALVINGS = 6, 7
+# %% ../../nbs/library/engine/plan.ipynb #f7d4f637
+def _share_rows(run: _Run, job: Callable[[int, int], None]) -> None:
+    """Share out a pass over the rows, in pieces of about half a million cells."""
+    piece = max(1, 2**18 // run.scan_work)
+    share_out(lambda *rows: None if run.cancelled else job(*rows), run.source.height, piece, run.effort.threads)
 
 
-def _sweeps(run: _Run, scales: Scales) -> bool:
-    """Sweep, and return whether the prices settled."""
-    if run.source.height == run.source.width:
-        run.tally["offset"] = -max(0.0, min(4 * scales.depth, scales.best / 2))
-    epsilon, halvings = scales.depth / 8, 0
-    run.begin("transfers", 700 + run.scan_work / 5)
-    for _ in range(_HALVINGS + 3):
-        excess = sweep(run.source, run.lists, run.market, epsilon, _SWEEPS, run.optional)
-        if excess > epsilon / 4:
-            epsilon, halvings = epsilon / 2, halvings + 1
-        if halvings == _HALVINGS or np.isnan(excess):
-            break
-    return halvings == _HALVINGS
+def _scan_all(run: _Run) -> None:
+    def scan_piece(start: int, stop: int) -> None:
+        scan_rows(run.source, for_one_thread(run.lists), run.market.prices, start, stop)
+        run.scanned = stop
 
-# %% ../../nbs/library/engine/plan.ipynb #0039259a
-class _NoFullMatching(Exception):
-    pass
-
-
-def _check_feasible(run: _Run) -> None:
-    run.check = _Run(run.source._replace(sign=0.0), False, True, Effort())
-    run.begin("finish")  # which stops here if the run was cancelled meanwhile
-    _finish(run.check, INF)
-
-
-def _auction(run: _Run, scales: Scales, epsilon: float, last: float, budget: float) -> bool:
-    """Run phases down to the last epsilon, and return whether each ended within the budget."""
-    market = run.market
-    while True:
-        run.begin("auction", budget)
-        market.column_of[:] = market.row_of[:] = FREE
-        everyone = np.arange(run.source.height, dtype=np.int32)
-        if not phase(run.source, run.lists, market, epsilon, max(scales.span, 8 * epsilon), run.optional, everyone):
-            return False
-        if epsilon <= last:
-            return True
-        epsilon = epsilon / 5 if epsilon > 6 * last else last
+    _share_rows(run, scan_piece)
 
 # %% ../../nbs/library/engine/plan.ipynb #2d7f9eb9
 def _settle_prices(run: _Run) -> None:
@@ -150,6 +115,10 @@ def _waiting(run: _Run, claims: Positions) -> Positions:
     rows: Positions = waiting.nonzero()[0].astype(np.int32)
     return rows[np.argsort(rows * 0.6180339887 % 1)]
 
+# %% ../../nbs/library/engine/plan.ipynb #0039259a
+class _NoFullMatching(Exception):
+    pass
+
 
 def _finish(run: _Run, budget: float, claimed: bool = False) -> bool:
     """Make the prices exact, and return whether that was done within the budget."""
@@ -165,7 +134,8 @@ def _finish(run: _Run, budget: float, claimed: bool = False) -> bool:
     while not augment(*arrays, run.search, _waiting(run, claims), claims, run.optional):
         if run.tally["work"] < run.tally["budget"]:
             raise _NoFullMatching
-        if extended or len(_waiting(run, claims)) > 2 + len(claims) / 200:
+        handful = 2 + run.source.height / 200
+        if extended or len(_waiting(run, claims)) > handful:
             return False
         run.begin("finish", 3 * budget)
         extended = True
@@ -174,45 +144,94 @@ def _finish(run: _Run, budget: float, claimed: bool = False) -> bool:
             return False
     return True
 
-# %% ../../nbs/library/engine/plan.ipynb #e3ce6347
-def _warm(run: _Run) -> bool:
-    source, prices = run.source, run.market.prices
-    roomy = source.width > 1.2 * source.height
-    if not roomy:
-        starting_prices(source, run.lists, prices)
-        _settle_prices(run)
-    run.each(run.scan)
-    scales = measure(source, run.lists, prices)
-    direct = roomy or scales.depth <= max(scales.grain, 2 * run.whole)
-    if direct or (run.effort.sweeps and scales.depth < scales.spread / 3 and _sweeps(run, scales)):
-        budget = 2000 + run.scan_work if direct or run.whole else 1200
-        if _finish(run, budget):
+# %% ../../nbs/library/engine/plan.ipynb #0488bbd7
+_SWEEPS, _HALVINGS = 6, 7
+
+
+def _sweeps(run: _Run, scales: Scales) -> bool:
+    """Sweep, and return whether the prices settled."""
+    if run.source.height == run.source.width:  # no column need be left at 0, so give prices room to move both ways
+        run.tally["offset"] = -max(0.0, min(4 * scales.depth, scales.best / 2))
+    epsilon, halvings = scales.depth / 8, 0
+    run.begin("transfers", 700 + run.scan_work / 5)
+    for _ in range(_HALVINGS + 3):
+        excess = sweep(run.source, run.lists, run.market, epsilon, _SWEEPS, run.optional)
+        if excess > epsilon / 4:
+            epsilon, halvings = epsilon / 2, halvings + 1
+        out_of_budget = np.isnan(excess)
+        if halvings == _HALVINGS or out_of_budget:
+            break
+    return halvings == _HALVINGS
+
+# %% ../../nbs/library/engine/plan.ipynb #370069d2
+def _auction(run: _Run, scales: Scales, epsilon: float, last: float, budget: float) -> bool:
+    """Run phases down to the last epsilon, and return whether each ended within the budget."""
+    market = run.market
+    while True:
+        run.begin("auction", budget)
+        market.column_of[:] = market.row_of[:] = FREE
+        everyone = np.arange(run.source.height, dtype=np.int32)
+        largest_bid = max(scales.span, 8 * epsilon)
+        if not phase(run.source, run.lists, market, epsilon, largest_bid, run.optional, everyone):
+            return False
+        if epsilon <= last:
             return True
-    run.begin("scan")
-    find_twins(source, run.lists, run.each)
-    return _by_auction(run, scales) if scales.spread else _finish(run, INF)
+        epsilon = epsilon / 5 if epsilon > 6 * last else last
+
+# %% ../../nbs/library/engine/plan.ipynb #0ab19ab5
+def _check_feasible(run: _Run) -> None:
+    run.check = _Run(run.source._replace(sign=0.0), False, True, Effort())
+    run.begin("finish")  # which stops here if the run was cancelled meanwhile
+    _finish(run.check, INF)
 
 # %% ../../nbs/library/engine/plan.ipynb #18c7b697
-def _by_auction(run: _Run, scales: Scales) -> bool:
-    finest, wars = max(scales.grain, run.whole / 64), 0
+def _by_auction(run: _Run, scales: Scales) -> None:
+    """Alternate the auction and the finish until the prices are exact."""
+    finest = max(scales.grain, run.whole / 64)
     last = max(scales.spread / min(8 * run.source.height, 32_000), finest)
-    epsilon = coarse = max(scales.spread / 20, scales.depth / 3, scales.span / 16 * (run.source.layout == SPARSE), last)
+    sparse_start = scales.span / 16 if run.source.layout == SPARSE else 0
+    epsilon = coarse = max(scales.spread / 20, scales.depth / 3, sparse_start, last)
+    wars = 0
     for tries in range(6):
         budget = 1000 * 2**tries + 8 * (tries + 2) * run.scan_work
         if _auction(run, scales, epsilon, last, budget):
             if _finish(run, budget if tries < 5 else INF, claimed=True):
-                return True
+                return
             epsilon, last = max(last / 3, finest), max(last / 48, finest)
             continue
         if not (wars or run.optional):
             _check_feasible(run)
         if wars and _finish(run, budget):
-            return True
+            return
         if wars and scales.beyond > 2**40 * scales.spread:
             break
         epsilon = coarse = max(32 * coarse, scales.beyond / 8 if wars else 0)
         wars += 1
-    return _finish(run, INF)
+    _finish(run, INF)
+
+# %% ../../nbs/library/engine/plan.ipynb #e3ce6347
+def _warm(run: _Run) -> None:
+    """Take the route that suits the market, and leave the prices exact."""
+    source, prices = run.source, run.market.prices
+    roomy = source.width > 1.2 * source.height
+    if not roomy:
+        starting_prices(source, run.lists, prices)
+        _settle_prices(run)
+    _scan_all(run)
+    scales = measure(source, run.lists, prices)
+    tied = scales.depth <= max(scales.grain, 2 * run.whole)
+    direct = roomy or tied
+    worth_sweeping = run.effort.sweeps and scales.depth < scales.spread / 3
+    if direct or (worth_sweeping and _sweeps(run, scales)):
+        budget = 2000 + run.scan_work if direct or run.whole else 1200
+        if _finish(run, budget):
+            return
+    run.begin("scan")
+    find_twins(source, run.lists, partial(_share_rows, run))
+    if scales.spread:
+        _by_auction(run, scales)
+    else:  # all nets tie, so there is no scale for a bid
+        _finish(run, INF)
 
 # %% ../../nbs/library/engine/plan.ipynb #038594dc
 def _solve(run: _Run) -> Outcome | None:
@@ -220,11 +239,13 @@ def _solve(run: _Run) -> Outcome | None:
     with np.errstate(all="ignore"):
         if effort.start is not None:
             market.prices[:] = effort.start.clip(min=0) if run.floored else effort.start
-        if not effort.warm:
-            _settle_prices(run)
-            run.each(run.scan)
         try:
-            _warm(run) if effort.warm else _finish(run, INF)
+            if effort.warm:
+                _warm(run)
+            else:
+                _settle_prices(run)
+                _scan_all(run)
+                _finish(run, INF)
         except _NoFullMatching:
             return None
     run.begin("finish")  # with no budget, the finish fails only if cancelled, and then this raises
@@ -234,7 +255,7 @@ def _solve(run: _Run) -> Outcome | None:
     reach = np.abs(np.concatenate([values, market.payoffs, market.prices])).max()
     return Outcome(market.column_of, values, market.payoffs, market.prices, float(reach)) if reach < INF else None
 
-
+# %% ../../nbs/library/engine/plan.ipynb #9009b730
 def assign(source: Source, optional: bool, whole: bool, effort: Effort) -> Outcome | None:
     """Return an optimal matching with its payoffs, or None if there is no finite one.
 
