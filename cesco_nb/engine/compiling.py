@@ -23,7 +23,6 @@ INF = float("inf")
 
 # %% ../../nbs/library/engine/compiling.ipynb #0c93713c
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def cached(**options: Any) -> Callable[[_Function], _Function]:
@@ -38,20 +37,26 @@ def cached(**options: Any) -> Callable[[_Function], _Function]:
 
     return compile_lazily
 
-
-def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls."""
-    compiled: Any = cached(**_OPTIONS)(function)
-    # Before it reads a cache, numba imports its whole compiler, which takes longer than the rest of a small solve.
-    # Code that allocates nothing runs without it.
-    if load := getattr(compiled._cache, "_load_overload", None):
-        compiled._cache.load_overload = partial(_or_nothing, load)
-    return cast(_Function, compiled)
+# %% ../../nbs/library/engine/compiling.ipynb #5db99a2f
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _or_nothing(load: Callable[..., Any], *arguments: Any) -> Any:
     with suppress(OSError):
         return load(*arguments)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls."""
+    compiled: Any = cached(**_OPTIONS)(function)
+    if load := getattr(compiled._cache, "_load_overload", None):  # reads the cache without importing the compiler
+        compiled._cache.load_overload = partial(_or_nothing, load)
+    return cast(_Function, compiled)
+
+# %% ../../nbs/library/engine/compiling.ipynb #eaef5278
+def _widened(kind: Any) -> Any:
+    """Treat every integer as an int64, or each width and each constant would get a compilation of its own."""
+    return numba.int64 if isinstance(kind, numba.types.Integer) else cast(Any, numba.types).unliteral(kind)
 
 # %% ../../nbs/library/engine/compiling.ipynb #f4f225cc
 def _inner(function: _Function, **options: bool) -> _Function:
@@ -62,15 +67,9 @@ def _inner(function: _Function, **options: bool) -> _Function:
     if in_notebook:
         return cast(_Function, compiled)
     vars(function)["compiled"] = compiled  # numba holds it only weakly
-    cast(Any, infer_global)(
-        function, cast(Any, numba).typeof(compiled)
-    )  # compiled code that names the function gets `compiled`
+    kind = cast(Any, numba).typeof(compiled)
+    cast(Any, infer_global)(function, kind)  # compiled code that names the function gets `compiled`
     return function
-
-
-def _widened(kind: Any) -> Any:
-    """Treat every integer as an int64, or each width and each constant would get a compilation of its own."""
-    return numba.int64 if isinstance(kind, numba.types.Integer) else cast(Any, numba.types).unliteral(kind)
 
 
 def routine(function: _Function) -> _Function:
@@ -89,7 +88,7 @@ def address_of(function: Any, kinds: tuple[Any, ...]) -> int:
     compiled = function.overloads[kinds]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
-
+# %% ../../nbs/library/engine/compiling.ipynb #63dd04bf
 def _call_at(_: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         kinds, convention = list(arguments), context.call_conv

@@ -80,7 +80,7 @@ def load(w: _Writer) -> Any:
 def store(w: _Writer) -> None:
     w.build.store(w.lanes(2), w.build.bitcast(w.address(0, w.integer(1)), _VECTOR.as_pointer()), align=8)
 
-
+# %% ../../nbs/library/engine/lanes.ipynb #d7eee0be
 @_word(_LANES, 3)
 def gather(w: _Writer) -> Any:
     vector = ir.Constant(_VECTOR, None)

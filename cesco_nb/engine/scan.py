@@ -34,18 +34,6 @@ from cesco_nb.engine.sources import Source, column_at, slots, surplus_at, write_
 # %% ../../nbs/library/engine/scan.ipynb #569bbd75
 ROOM = 16
 FREE = -1
-_TALLY = np.dtype(
-    [
-        ("work", "i8"),
-        ("budget", "i8"),
-        ("scans", "i8"),
-        ("offset", "f8"),
-        ("floor", "f8"),
-        ("reader", "i8"),
-        ("scanner", "i8"),
-    ],
-    align=True,
-)
 
 
 class Market(NamedTuple):
@@ -62,6 +50,20 @@ class Lists(NamedTuple):
     twin: Positions
     nets: Floats  # the row that was read last, with 32 spare places at the very end
     tally: NDArray[Any]
+
+# %% ../../nbs/library/engine/scan.ipynb #c5bfa412
+_TALLY = np.dtype(
+    [
+        ("work", "i8"),
+        ("budget", "i8"),
+        ("scans", "i8"),  # how many rows were read in full
+        ("offset", "f8"),  # what every player has paid, and is still in the stored payoffs
+        ("floor", "f8"),  # no price counts as less than this
+        ("reader", "i8"),  # the address of `write_nets`
+        ("scanner", "i8"),  # and that of `_scan`
+    ],
+    align=True,
+)
 
 # %% ../../nbs/library/engine/scan.ipynb #b5b0c86b
 _PILES_ABOVE = 11
@@ -145,7 +147,7 @@ def _scan(source: Source, lists: Lists, prices: Floats, row: int) -> None:
         surpluses[place] = surplus_at(source, row, slot) if place < listed else -INF
     lists.bounds[row] = bound
 
-
+# %% ../../nbs/library/engine/scan.ipynb #ffa9c24c
 @step
 def scan(source: Source, lists: Lists, prices: Floats, row: int) -> None:
     call_at(lists.tally[0]["scanner"], (source, lists, prices, row))
@@ -169,11 +171,11 @@ _addresses: list[int] = []
 
 def new_lists(source: Source) -> Lists:
     """Return empty lists. Their bounds are infinite, so each is filled on first use."""
-    height, nets = source.height, aligned(source.width // 8 * 8 + 72, 0.0)
+    height = source.height
+    nets = aligned(source.width // 8 * 8 + 72, 0.0)  # a row, 32 places of padding, and 32 to spare
     columns, surpluses = np.zeros(height * ROOM, np.int32), aligned(height * ROOM, -INF)
-    lists = Lists(
-        columns, surpluses, np.full(height, INF), np.arange(height, dtype=np.int32), nets, np.zeros(1, _TALLY)
-    )
+    bounds, twin = np.full(height, INF), np.arange(height, dtype=np.int32)
+    lists = Lists(columns, surpluses, bounds, twin, nets, np.zeros(1, _TALLY))
     if not _addresses:
         calls = (write_nets, (source, 0, nets, 0.0, nets)), (_scan, (source, lists, nets, 0))
         _addresses[:] = [address_of(function, tuple(map(numba.typeof, example))) for function, example in calls]
@@ -194,6 +196,17 @@ def listed_nets(lists: Lists, prices: Floats, owner: int) -> tuple[Lanes, Lanes]
 
 
 @step
+def fetch_list(lists: Lists, row: int) -> None:
+    """Start a list on its way from memory, some steps before it is needed."""
+    (
+        prefetch(lists.columns, row * ROOM),
+        prefetch(lists.surpluses, row * ROOM),
+        prefetch(lists.surpluses, row * ROOM + 8),
+    )
+    prefetch(lists.bounds, row), prefetch(lists.twin, row)
+
+# %% ../../nbs/library/engine/scan.ipynb #9477fdc8
+@step
 def choose(
     source: Source, lists: Lists, prices: Floats, row: int, slack: float, outside: float
 ) -> tuple[int, float, float]:
@@ -208,14 +221,3 @@ def choose(
     place = first(equal(low, best) | equal(high, best) << 8 | 1 << ROOM - 1)
     second = largest(larger(where(1 << place, -INF, low), where(1 << place >> 8, -INF, high)))
     return lists.columns[owner * ROOM + place], best, max(second, lists.bounds[owner])
-
-
-@step
-def fetch_list(lists: Lists, row: int) -> None:
-    """Start a list on its way from memory, some steps before it is needed."""
-    (
-        prefetch(lists.columns, row * ROOM),
-        prefetch(lists.surpluses, row * ROOM),
-        prefetch(lists.surpluses, row * ROOM + 8),
-    )
-    prefetch(lists.bounds, row), prefetch(lists.twin, row)

@@ -30,7 +30,7 @@ class Source(NamedTuple):
     starts: NDArray[np.int64]  # sparse: where each row begins
     columns: Positions  # sparse: the column of each stored entry
 
-
+# %% ../../nbs/library/engine/sources.ipynb #2dc27917
 def _frozen(array: Any, dtype: Any) -> Any:
     view = np.require(array, dtype, ["C", "A"]).view()
     view.flags.writeable = False
@@ -66,14 +66,7 @@ def trait_source(rows: Floats, columns: Floats, measure: str, sign: int) -> Sour
     cells = np.concatenate([columns.T.ravel(), rows.ravel()])
     return _source(layout, sign, (len(rows), len(columns)), (rows.shape[1], 0), cells)
 
-# %% ../../nbs/library/engine/sources.ipynb #4b48b098
-@step
-def _stored(source: Source, place: int) -> float:
-    if len(source.doubles):
-        return float(source.doubles[place])
-    return np.float64(source.singles[place]) if len(source.singles) else np.float64(source.integers[place])
-
-
+# %% ../../nbs/library/engine/sources.ipynb #52547ca0
 @step
 def slots(source: Source, row: int) -> int:
     return int(source.starts[row + 1] - source.starts[row]) if source.layout == SPARSE else source.width
@@ -82,6 +75,13 @@ def slots(source: Source, row: int) -> int:
 @step
 def column_at(source: Source, row: int, slot: int) -> int:
     return int(source.columns[source.starts[row] + slot]) if source.layout == SPARSE else slot
+
+# %% ../../nbs/library/engine/sources.ipynb #4b48b098
+@step
+def _stored(source: Source, place: int) -> float:
+    if len(source.doubles):
+        return float(source.doubles[place])
+    return np.float64(source.singles[place]) if len(source.singles) else np.float64(source.integers[place])
 
 
 @routine
@@ -115,7 +115,7 @@ def _subtract(cells: Any, sign: float, prices: Floats, floor: float, nets: Float
     for column in range(whole_lanes, len(cells)):
         nets[column] = sign * cells[column] - max(prices[column], floor)
 
-
+# %% ../../nbs/library/engine/sources.ipynb #01063ae7
 @routine
 def _compute_row(layout: int, traits: Floats, count: int, width: int, row: int, nets: Floats) -> None:
     """Write the row's entries, a stretch at a time so that the running sums stay in the nearest cache."""

@@ -24,19 +24,21 @@ def _read_rows(source: Source, lists: Lists, rows: Positions, prices: Floats, le
 def _sample(source: Source, lists: Lists, prices: Floats) -> Floats:
     count = min(16, source.height)
     rows = (np.arange(count) * source.height // count).astype(np.int32)
-    length = (
-        int((source.starts[rows + 1] - source.starts[rows]).max(initial=1)) if source.layout == SPARSE else source.width
-    )
+    length = source.width
+    if source.layout == SPARSE:
+        length = int((source.starts[rows + 1] - source.starts[rows]).max(initial=1))
     nets = np.full(count * length + 32, -INF)
     _read_rows(source, lists, rows, prices, length, nets)
     return nets[:-32].reshape(count, -1)
 
-
+# %% ../../nbs/library/engine/survey.ipynb #6b986cb1
 def _shortfalls(nets: Floats, prices: Floats) -> Floats:
     """Return a sorted sample of the amounts by which nets fall short of their row's best."""
     best = np.fmax.reduce(nets, axis=1, keepdims=True)
-    gaps = best - nets[:, :: max(1, nets.shape[1] // 64) | 1]
-    return np.sort(gaps[(gaps > 2.0**-44 * (np.abs(best) + prices.max())) & (gaps < INF)])
+    stride = max(1, nets.shape[1] // 64) | 1
+    gaps = best - nets[:, ::stride]
+    rounding = 2.0**-44 * (np.abs(best) + prices.max())
+    return np.sort(gaps[(gaps > rounding) & (gaps < INF)])
 
 
 def _ordinary(gaps: Floats) -> Floats:
@@ -56,12 +58,15 @@ def starting_prices(source: Source, lists: Lists, prices: Floats) -> None:
         return
     if not usable.all():
         nets[~usable] = np.nan
-        nets -= (np.nansum(nets, axis=1) / np.maximum(usable.sum(axis=1), 1))[:, None]
+        row_means = np.nansum(nets, axis=1) / np.maximum(usable.sum(axis=1), 1)
+        nets -= row_means[:, None]
         nets[~usable] = 0
-    halves = np.array([nets[::2].sum(axis=0), nets[1::2].sum(axis=0)]) / gaps[-1]
+    unit = gaps[-1]  # in these units, squares neither overflow nor vanish
+    halves = np.array([nets[::2].sum(axis=0), nets[1::2].sum(axis=0)]) / unit
     halves -= halves.mean(axis=1, keepdims=True)
-    if 2 * (halves[0] * halves[1]).sum() > 0.3 * (halves * halves).sum():
-        means = halves.sum(axis=0) * gaps[-1] / np.maximum(usable.sum(axis=0), 1)
+    halves_agree = 2 * (halves[0] * halves[1]).sum() > 0.3 * (halves * halves).sum()
+    if halves_agree:
+        means = halves.sum(axis=0) * unit / np.maximum(usable.sum(axis=0), 1)
         prices[:] = means - means.min()
 
 # %% ../../nbs/library/engine/survey.ipynb #0b414bdc
@@ -74,6 +79,10 @@ class Scales(NamedTuple):
     beyond: float  # the first shortfall that is not ordinary, or 0
 
 
+def _middle(values: Floats) -> float:
+    return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0
+
+# %% ../../nbs/library/engine/survey.ipynb #0e43727e
 def measure(source: Source, lists: Lists, prices: Floats) -> Scales:
     rows = slice(None, None, max(1, source.height // 64))
     nets = lists.surpluses.reshape(-1, ROOM)[rows] - prices[lists.columns.reshape(-1, ROOM)[rows]]
@@ -87,11 +96,8 @@ def measure(source: Source, lists: Lists, prices: Floats) -> Scales:
     # Where stand-ins are the rule, the sample may hold nothing else, and only the lists show the ordinary scale.
     typical = far[far <= span] if len(far) and far[0] <= span else ordinary
     grain = 2.0**-44 * (prices.max() + span + _middle(np.abs(best[np.isfinite(best)])))
-    return Scales(_middle(depths), _middle(typical), span, grain, best.min(), everything[len(ordinary) :][:1].sum())
-
-
-def _middle(values: Floats) -> float:
-    return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0
+    beyond = everything[len(ordinary)] if len(ordinary) < len(everything) else 0.0
+    return Scales(_middle(depths), _middle(typical), span, grain, best.min(), beyond)
 
 # %% ../../nbs/library/engine/survey.ipynb #5e211728
 @kernel
@@ -101,7 +107,7 @@ def _fingerprints(source: Source, prints: Floats) -> None:
             entry = surplus_at(source, row, (k // 4 * source.width // 4 + k % 4) % source.width)
             prints[row] = 0.7310585786 * prints[row] + (entry if abs(entry) < INF else 0.0)
 
-
+# %% ../../nbs/library/engine/survey.ipynb #40e601f3
 @kernel
 def _keep_true_twins(
     source: Source, lists: Lists, rows: Positions, zeros: Floats, mine: Floats, theirs: Floats
