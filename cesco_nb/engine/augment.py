@@ -29,13 +29,13 @@ def _surplus(source: Source, lists: Lists, row: int, column: int) -> float:
         low, high = (middle + 1, high) if source.columns[source.starts[row] + middle] < column else (low, middle)
     return surplus_at(source, row, low)
 
-
+# %% ../../nbs/library/engine/augment.ipynb #204625a1
 @routine
 def _best_net(source: Source, lists: Lists, prices: Floats, row: int, slack: float, optional: bool) -> float:
     outside = 0.0 if optional else -INF
     return max(choose(source, lists, prices, row, slack, outside)[1], outside)
 
-# %% ../../nbs/library/engine/augment.ipynb #20da3897
+
 @kernel
 def match_tight(source: Source, lists: Lists, market: Market, claims: Positions, slop: float, optional: bool) -> None:
     """Start from no pairs, with the claimed columns reserved."""
@@ -72,7 +72,7 @@ def _shift_payoffs(lists: Lists, market: Market, search: Search, newcomer: int, 
             search.entered[lists.twin[row]] = INF
             wipe(search.keys, leaves + column), wipe(search.keys, sentinels + row)
 
-
+# %% ../../nbs/library/engine/augment.ipynb #d0d6eea5
 @step
 def _move_along(market: Market, search: Search, newcomer: int, column: int) -> None:
     """Move each row on the chain to this column. Its holder goes single; with no column, the newcomer does."""

@@ -15,7 +15,7 @@ def new_tournament(items: int) -> tuple[Floats, int]:
         leaves, level = leaves + level, 8 * level
     return aligned(leaves + items + 8, INF), leaves
 
-
+# %% ../../nbs/library/engine/frontier.ipynb #346e3ee1
 @step
 def lower(keys: Floats, leaf: int, key: float) -> None:
     """Put an item in the queue, or move it forward."""

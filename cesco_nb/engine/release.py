@@ -58,7 +58,7 @@ def _use_chain(market: Market, search: Search, target: int) -> None:
             return
         market.column_of[row], column = column, market.column_of[row]
 
-
+# %% ../../nbs/library/engine/release.ipynb #01f561ac
 @kernel
 def release(source: Source, lists: Lists, market: Market, search: Search, overpriced: Positions) -> bool:
     """Settle at least one of the overpriced columns, which must all be given. Return False if the budget ran out."""

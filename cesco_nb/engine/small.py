@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/engine/small.ipynb #5532ac02
+# %% ../../nbs/library/engine/small.ipynb #4dcf130e
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ from cesco_nb.engine.lanes import (
     where,
 )
 
-
+# %% ../../nbs/library/engine/small.ipynb #5532ac02
 def is_small(height: int, width: int) -> bool:
     return height * max(width, 8) <= 256 * 256
 
@@ -48,13 +48,13 @@ class _Work(NamedTuple):
     """One padded line each. Row numbers are kept as floats, so that lanes can handle them."""
 
     prices: Floats
-    holder: Floats
+    holder: Floats  # the column's row, or -1
     open_prices: Floats
     distance: Floats  # infinite once closed
-    closed_at: Floats
-    via: Floats
+    closed_at: Floats  # the distance that it had then
+    via: Floats  # the row that it was reached from
 
-
+# %% ../../nbs/library/engine/small.ipynb #b91b2d6c
 @step
 def _nearest(table: Floats, work: _Work, row: int, level: float) -> tuple[int, float]:
     """Offer every column from this row, and return the nearest open column with its distance."""
@@ -154,7 +154,7 @@ def _solve_each(
         for column in range(width):
             line[2 * height + column] = work.prices[column]
 
-
+# %% ../../nbs/library/engine/small.ipynb #18da862a
 def solve_stack(stack: NDArray[Any], sign: int, optional: bool) -> tuple[NDArray[np.intp], Floats]:
     """Maximise sign * matrix for each matrix, none of them tall. Return each one's columns and its line of results."""
     count, height, width = stack.shape

@@ -19,7 +19,7 @@ def _pay_pair(market: Market, row: int, column: int, excess: float, offset: floa
     market.prices[column] += excess / 2 + share
     return offset + share
 
-
+# %% ../../nbs/library/engine/transfers.ipynb #bb2257dd
 @step
 def _pay_single(payoffs: Floats, player: int, players: int, offset: float) -> float:
     """Make the U-transfer to a player whose true payoff is below 0, and return the new offset."""

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/engine/workers.ipynb #34eabb69
+# %% ../../nbs/library/engine/workers.ipynb #c543d127
 import _thread
 import os
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from typing import TypeVar
 
 _Result = TypeVar("_Result")
 
-
+# %% ../../nbs/library/engine/workers.ipynb #34eabb69
 def _in_a_thread(job: Callable[[], _Result]) -> "Future[_Result]":
     future: Future[_Result] = Future()
 
@@ -30,7 +30,7 @@ def default_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(8, cores or 1)
 
-
+# %% ../../nbs/library/engine/workers.ipynb #80e7a8bb
 def share_out(job: Callable[[int, int], None], size: int, piece: int, threads: int | None) -> None:
     """Call `job(start, stop)` on pieces that cover `range(size)`."""
     starts = list(range(0, size, piece))[::-1]
