@@ -65,7 +65,7 @@ class _Stepper:
         )
         return codes, amounts
 
-
+# %% ../../nbs/library/markets/k_algorithm.ipynb #901edd31
 @dataclass(frozen=True)
 class _Rivals:
     essentials: Essentials

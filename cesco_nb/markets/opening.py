@@ -3,13 +3,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/markets/opening.ipynb #1a058c8e
+# %% ../../nbs/library/markets/opening.ipynb #3cbf5602
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from cesco_nb.engine.maximal import Essentials, Flags, Floats, Offsets
+from cesco_nb.engine.maximal import Essentials, Flags, Floats, Indices, Offsets
 from cesco_nb.engine.partitions import enlarge
 from cesco_nb.markets.modes import Match
 from cesco_nb.markets.tables import Array, StoredTable, Table
@@ -31,6 +31,18 @@ def all_pairs(table: Table, to_worths: Callable[[Array], Floats]) -> Essentials:
     starts = np.concatenate([[0], counts.cumsum()])
     return Essentials(starts, np.concatenate(partners), np.concatenate(worths), np.ones(height + width, bool))
 
+# %% ../../nbs/library/markets/opening.ipynb #8a5b386b
+def _spare_players(
+    starts: Offsets, rows: Indices, columns: Indices, column_of: Offsets, width: int
+) -> tuple[Flags, Flags]:
+    """Grow the matching in place, and return which rows and which columns some largest matching leaves out."""
+    row_of = np.full(width, -1)
+    row_of[column_of[column_of >= 0]] = np.flatnonzero(column_of >= 0)
+    spare_rows = enlarge(starts, columns, column_of, row_of)
+    column_starts = np.concatenate([[0], np.bincount(columns, minlength=width).cumsum()])
+    spare_columns = enlarge(column_starts, rows[columns.argsort(kind="stable")], row_of, column_of)
+    return spare_rows, spare_columns
+
 # %% ../../nbs/library/markets/opening.ipynb #e4faeb47
 def _largest_only(pairs: Essentials, column_of: Offsets) -> Essentials:
     """Grow the matching in place, and keep the coalitions whose partitions are the largest matchings."""
@@ -39,12 +51,7 @@ def _largest_only(pairs: Essentials, column_of: Offsets) -> Essentials:
     if len(pairs.worths) == height * width:
         return pairs._replace(may_be_single=np.repeat([height > width, width > height], [height, width]))
     rows, columns = np.repeat(np.arange(height, dtype=np.int32), np.diff(pairs.starts)), pairs.partners - height
-    row_of = np.full(width, -1)
-    row_of[column_of[column_of >= 0]] = np.flatnonzero(column_of >= 0)
-    spare_rows = enlarge(pairs.starts, columns, column_of, row_of)
-    column_starts = np.concatenate([[0], np.bincount(columns, minlength=width).cumsum()])
-    spare_columns = enlarge(column_starts, rows[columns.argsort(kind="stable")], row_of, column_of)
-
+    spare_rows, spare_columns = _spare_players(pairs.starts, rows, columns, column_of, width)
     needed_columns = np.bincount(columns[spare_rows[rows]], minlength=width) > 0
     needed_rows = np.bincount(rows[spare_columns[columns]], minlength=height) > 0
     keep: Flags = (needed_columns[columns] == spare_rows[rows]) & (needed_rows[rows] == spare_columns[columns])
@@ -64,7 +71,8 @@ def step_one(image: Table, sign: int, match: Match) -> tuple[Essentials, Partiti
     essentials = all_pairs(image, lambda values: sign * values.astype(float))
     diagonal = np.arange(min(image.shape))
     cells = image.entries(diagonal, diagonal)
-    usable = diagonal[cells.allowed & (sign * cells.values >= 0 if match == "profitable" else True)]
+    willing = sign * cells.values >= 0 if match == "profitable" else True
+    usable = diagonal[cells.allowed & willing]
     column_of, worths = np.full(image.shape[0], -1), np.zeros(image.shape[0])
     column_of[usable] = usable
     if match != "profitable":

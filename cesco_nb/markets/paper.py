@@ -75,6 +75,16 @@ def _windows(essentials: Essentials, scheme: Scheme, worth: float, tolerance: fl
         yield Log(log.first[:done], log.second[:done], log.worths[:done]), excess
         length, budget = min(length + length // 2, max(_LONGEST_WINDOW, 8 * n_players)), budget - done
 
+# %% ../../nbs/library/markets/paper.ipynb #b2a88221
+def _coalitions(partition: Partition, n_players: int) -> Log:
+    """The partition's pairs and singles, each listed under its first member."""
+    rows = np.flatnonzero(partition.column_of >= 0)
+    players = np.arange(n_players, dtype=np.int32)
+    partners, worths = players.copy(), np.zeros(n_players)
+    partners[rows], worths[rows] = len(partition.column_of) + partition.column_of[rows], partition.worths[rows]
+    first = np.delete(players, partners[rows])
+    return Log(first, partners[first], worths[first])
+
 # %% ../../nbs/library/markets/paper.ipynb #ca8a2135
 class _Ending(NamedTuple):
     limit: Limit
@@ -83,14 +93,6 @@ class _Ending(NamedTuple):
     partition: Partition
 
 
-def _coalitions(partition: Partition, n_players: int) -> Log:
-    rows = np.flatnonzero(partition.column_of >= 0)
-    second, worths = np.arange(n_players, dtype=np.int32), np.zeros(n_players)
-    second[rows], worths[rows] = len(partition.column_of) + partition.column_of[rows], partition.worths[rows]
-    first = np.delete(np.arange(n_players, dtype=np.int32), second[rows])
-    return Log(first, second[first], worths[first])
-
-# %% ../../nbs/library/markets/paper.ipynb #e7769412
 def _play(
     essentials: Essentials,
     scheme: Scheme,
@@ -102,10 +104,12 @@ def _play(
     """Step 2 or 5, on the worth of the known partition. `recent` carries the last two windows from round to round."""
     transfers = 0
     for log, excess in _windows(essentials, scheme, math.fsum(known.worths.tolist()), tolerance):
-        transfers, recent[:] = transfers + len(log.first), [*recent[-1:], log]
+        transfers += len(log.first)
+        recent[:] = [*recent[-1:], log]
         report(transfers, _budget(len(scheme.stored)))
         if excess <= tolerance:
-            log = Log(*map(np.concatenate, zip(*recent, _coalitions(known, len(scheme.stored)), strict=True)))
+            logs = [*recent, _coalitions(known, len(scheme.stored))]
+            log = Log(*map(np.concatenate, zip(*logs, strict=True)))
         if better := _better_partition(log, scheme, known):
             return _Ending("cycle", transfers, excess, better)
     return _Ending("core" if excess <= tolerance else "undecided", transfers, excess, known)
@@ -130,30 +134,38 @@ def play_rounds(essentials: Essentials, known: Partition, report: Reporter = _si
         tolerance = scale.tolerance(known)
         if 2.0**-48 * scheme.stored.max() > tolerance:
             scheme = start_scheme(essentials, zeros)
-        endings.append(
-            _play(essentials, scheme, known, tolerance, recent, partial(report, f"round {len(endings) + 1}"))
-        )
+        report_round = partial(report, f"round {len(endings) + 1}")
+        endings.append(_play(essentials, scheme, known, tolerance, recent, report_round))
         known = endings[-1].partition
     return endings, payoffs_of(scheme, math.fsum(known.worths.tolist()))
+
+# %% ../../nbs/library/markets/paper.ipynb #3ce97b66
+def _gains_nothing(finish: Answer, rows: Indices, values: Floats, height: int, maximize: bool) -> bool:
+    """Whether the finish's matching beats these rows' values by no more than rounding."""
+    theirs, ours = np.zeros((2, height))
+    theirs[finish.rows], ours[rows] = finish.values, values
+    shift = -np.frexp(np.abs([theirs, ours]).max())[1]  # so that no sum overflows
+    gain, rounding = _gain(np.ldexp(theirs, shift), np.ldexp(ours, shift))
+    return (gain if maximize else -gain) <= rounding
 
 # %% ../../nbs/library/markets/paper.ipynb #33400c00
 def _own_answer(game: AssignmentGame, last: Round, finish: Answer, maximize: bool, match: Match) -> Answer | None:
     """The last round's matching with the finish's payoffs, or None if that matching is not optimal."""
-    values = game._table.entries(last.rows, last.columns).values
-    formed = np.full(len(values), True) if match != "profitable" else (values > 0 if maximize else values < 0)
-    rows, columns, values = last.rows[formed], last.columns[formed], values[formed]
+    rows, columns = last.rows, last.columns
+    values = game._table.entries(rows, columns).values
+    profitable = values > 0 if maximize else values < 0
+    formed = profitable | (match != "profitable")
+    rows, columns, values = rows[formed], columns[formed], values[formed]
     if np.array_equal(rows, finish.rows) and np.array_equal(columns, finish.columns):
         return finish
     if game.exact:
+        # Adding a Fraction's zero makes every value a Fraction, like the finish's.
         values = compact(values.astype(object)) if game._table.integral else values + 0 * last.family_worth
         optimal = last.family_worth == worth_of(game, finish.rows, finish.columns)
     else:
-        values, (theirs, ours) = values.astype(float), np.zeros((2, game.shape[0]))
-        theirs[finish.rows], ours[rows] = finish.values, values
-        shift = -np.frexp(np.abs([theirs, ours]).max())[1]  # so that no sum overflows
-        gain, rounding = _gain(np.ldexp(theirs, shift), np.ldexp(ours, shift))
-        optimal = (gain if maximize else -gain) <= rounding and verify(
-            game, rows, columns, finish.row_payoffs, finish.column_payoffs, maximize=maximize, match=match
+        values = values.astype(float)
+        optimal = _gains_nothing(finish, rows, values, game.shape[0], maximize) and bool(
+            verify(game, rows, columns, finish.row_payoffs, finish.column_payoffs, maximize=maximize, match=match)
         )
     return finish._replace(rows=rows, columns=columns, values=values) if optimal else None
 

@@ -17,63 +17,6 @@ from cesco_nb.markets.text import number
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# %% ../../nbs/library/markets/programs.ipynb #db14cb21
-def _checked(program: "LinearProgram", point: Any) -> Array:
-    values = as_array(point, "variable")
-    if len(values) != len(program.variables):
-        raise ValueError(f"the program has {len(program.variables)} variables, but the point has {len(values)}")
-    return values.astype(object) if is_exact(values) else values
-
-
-def _is_feasible(program: "LinearProgram", values: Array, tol: float) -> bool:
-    exact = is_exact(values) and is_exact(program.limits)
-    slack = 0 if exact else tol * np.abs(np.concatenate([values, program.limits])).max(initial=0)
-    sums = np.zeros(len(program.limits), values.dtype)
-    constraints, variables = program.matrix.nonzero()
-    np.add.at(sums, constraints, values[variables])
-    overshoot = sums - program.limits if program.maximize else program.limits - sums
-    return bool((values >= -slack).all() and (overshoot <= slack).all())
-
-# %% ../../nbs/library/markets/programs.ipynb #9d0d3e12
-def _simplex(program: "LinearProgram") -> Array:
-    from scipy.optimize import linprog
-
-    if not len(program.variables):
-        return np.zeros(0)
-    sign = 1 if program.maximize else -1
-    try:
-        gains, limits = program.objective.astype(float), program.limits.astype(float)
-    except OverflowError:
-        raise ValueError("the simplex method works in floats, and an entry is too large for them; use solve") from None
-    gain_size, size = (np.frexp(part.max(initial=0))[1] for part in (gains, limits))
-    # A very negative number only says "never", and must not overflow or pass for an infinity.
-    gains, limits = (
-        np.ldexp(np.maximum(part, -part.max(initial=0)), -power) - (part < 0)
-        for part, power in ((gains, gain_size), (limits, size))
-    )
-    matrix: Any = sign * program.matrix  # SciPy's type stubs do not know that it may be sparse
-    result = linprog(-sign * gains, matrix, sign * limits, method="highs-ds")
-    if result.x is None or not result.success:
-        raise ValueError(f"the simplex method failed: {result.message}")
-    return np.asarray(np.ldexp(result.x, size) + 0.0)
-
-# %% ../../nbs/library/markets/programs.ipynb #26b112d4
-def _sum_of(terms: list[str]) -> str:
-    return " + ".join(terms if len(terms) <= 9 else [*terms[:4], "...", terms[-1]]).replace("+ -", "- ") or "0"
-
-
-def _written(program: "LinearProgram") -> Table:
-    names, matrix = program.variables, program.matrix
-    terms = [
-        name if gain == 1 else f"{number(gain)} {name}" for gain, name in zip(program.objective, names, strict=True)
-    ]
-    caption = f"{'maximise' if program.maximize else 'minimise'} {_sum_of(terms)}, with no variable negative"
-    rows = [
-        (_sum_of([names[k] for k in matrix.indices[first:last]]), number(limit))
-        for first, last, limit in zip(matrix.indptr, matrix.indptr[1:], program.limits, strict=False)
-    ]
-    return caption, ("sum", "at most" if program.maximize else "at least"), rows
-
 # %% ../../nbs/library/markets/programs.ipynb #86f07270
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearProgram(Frozen):
@@ -126,3 +69,62 @@ def dual_program(game_or_matrix: Any) -> LinearProgram:
     matrix, worths, _ = _incidence(game)
     names = (*(f"u[{label}]" for label in game.row_labels), *(f"w[{label}]" for label in game.column_labels))
     return LinearProgram(False, names, np.ones(game.n_players, np.int64), matrix, worths)
+
+# %% ../../nbs/library/markets/programs.ipynb #26b112d4
+def _sum_of(terms: list[str]) -> str:
+    return " + ".join(terms if len(terms) <= 9 else [*terms[:4], "...", terms[-1]]).replace("+ -", "- ") or "0"
+
+
+def _written(program: LinearProgram) -> Table:
+    names, matrix = program.variables, program.matrix
+    terms = [
+        name if gain == 1 else f"{number(gain)} {name}" for gain, name in zip(program.objective, names, strict=True)
+    ]
+    caption = f"{'maximise' if program.maximize else 'minimise'} {_sum_of(terms)}, with no variable negative"
+    rows = [
+        (_sum_of([names[k] for k in matrix.indices[first:last]]), number(limit))
+        for first, last, limit in zip(matrix.indptr, matrix.indptr[1:], program.limits, strict=False)
+    ]
+    return caption, ("sum", "at most" if program.maximize else "at least"), rows
+
+# %% ../../nbs/library/markets/programs.ipynb #db14cb21
+def _checked(program: LinearProgram, point: Any) -> Array:
+    values = as_array(point, "variable")
+    if len(values) != len(program.variables):
+        raise ValueError(f"the program has {len(program.variables)} variables, but the point has {len(values)}")
+    return values.astype(object) if is_exact(values) else values
+
+
+def _is_feasible(program: LinearProgram, values: Array, tol: float) -> bool:
+    exact = is_exact(values) and is_exact(program.limits)
+    slack = 0 if exact else tol * np.abs(np.concatenate([values, program.limits])).max(initial=0)
+    sums = np.zeros(len(program.limits), values.dtype)
+    constraints, variables = program.matrix.nonzero()
+    np.add.at(sums, constraints, values[variables])
+    overshoot = sums - program.limits if program.maximize else program.limits - sums
+    return bool((values >= -slack).all() and (overshoot <= slack).all())
+
+# %% ../../nbs/library/markets/programs.ipynb #c4033ce9
+def _near_one(numbers: Array) -> tuple[Array, int]:
+    """The numbers over a power of two, with the negative ones made harmless, and that power."""
+    largest = numbers.max(initial=0)
+    power = int(np.frexp(largest)[1])
+    return np.ldexp(np.maximum(numbers, -largest), -power) - (numbers < 0), power
+
+
+def _simplex(program: LinearProgram) -> Array:
+    from scipy.optimize import linprog
+
+    if not len(program.variables):
+        return np.zeros(0)
+    try:
+        gains, _ = _near_one(program.objective.astype(float))
+        limits, power = _near_one(program.limits.astype(float))
+    except OverflowError:
+        raise ValueError("the simplex method works in floats, and an entry is too large for them; use solve") from None
+    sign = 1 if program.maximize else -1  # linprog always minimises, under ceilings
+    matrix: Any = sign * program.matrix  # SciPy's type stubs do not know that it may be sparse
+    result = linprog(-sign * gains, matrix, sign * limits, method="highs-ds")
+    if result.x is None or not result.success:
+        raise ValueError(f"the simplex method failed: {result.message}")
+    return np.asarray(np.ldexp(result.x, power) + 0.0)  # adding zero turns -0.0 into 0.0

@@ -43,6 +43,21 @@ def _read(game: AssignmentGame, payoffs: Any, tol: Any) -> tuple[Array, Number]:
         raise ValueError(f"tol cannot be negative, and it is {tol}")
     return point, Fraction(tol) if exact else tol
 
+# %% ../../nbs/library/markets/recovery.ipynb #be589ed5
+def _tightest_pairs(game: AssignmentGame, point: Array, tol: Number) -> tuple[Indices, Indices] | None:
+    """The rows and columns that trade in the best partition into nearly tight coalitions, or None if there is none."""
+    first, second, excesses = _nearly_tight(game, point, tol)
+    # The search counts a pair from both ends, so a single's excess is doubled to match.
+    scores = (excesses / (tol or 1)).astype(float) * np.where(first == second, 2, 1)
+    log = Log(first.astype(np.int32), second.astype(np.int32), scores)
+    found = best_partition(log, np.zeros(game.n_players), game.shape[0])
+    if found is None:
+        return None
+    column_of, _ = found
+    rows = np.flatnonzero(column_of >= 0)
+    rows = rows[game._table.entries(rows, column_of[rows]).values > 0]
+    return rows, column_of[rows].astype(np.intp)
+
 # %% ../../nbs/library/markets/recovery.ipynb #a8ba3a18
 def matching_from_core(game_or_matrix: Any, payoffs: Any, *, tol: Any = None) -> Matching:
     """Return an optimal matching, read off a core point. Raise ValueError if the payoffs are not in the core.
@@ -52,16 +67,10 @@ def matching_from_core(game_or_matrix: Any, payoffs: Any, *, tol: Any = None) ->
     game = as_game(game_or_matrix)
     refuse_infinity(game, maximize=True)
     point, tol = _read(game, payoffs, tol)
-    first, second, excesses = _nearly_tight(game, point, tol)
-    # The search counts a pair from both ends, so a single's excess is doubled to match.
-    scores = (excesses / (tol or 1)).astype(float) * np.where(first == second, 2, 1)
-    log = Log(first.astype(np.int32), second.astype(np.int32), scores)
-    if found := best_partition(log, np.zeros(game.n_players), game.shape[0]):
-        rows = np.flatnonzero(found[0] >= 0)
-        rows = rows[game._table.entries(rows, found[0][rows]).values > 0]
-        columns = found[0][rows].astype(np.intp)
+    paid = sum(point.tolist())
+    if pairs := _tightest_pairs(game, point, tol):
+        rows, columns = pairs
         value = worth_of(game, rows, columns)
-        if tol == 0 or sum(point.tolist()) - value <= game.n_players * tol:
+        if tol == 0 or paid - value <= game.n_players * tol:
             return Matching(value, read_only(rows), read_only(columns), (game.row_labels, game.column_labels))
-    paid = show(sum(point.tolist()))
-    raise ValueError(f"the payoffs are not in the core: they add up to {paid}, more than any matching makes")
+    raise ValueError(f"the payoffs are not in the core: they add up to {show(paid)}, more than any matching makes")

@@ -17,29 +17,6 @@ from cesco_nb.markets.text import listing, number
 
 Limit = Literal["cycle", "core", "undecided"]
 
-# %% ../../nbs/library/markets/rounds.ipynb #5081b693
-def worth_of(game: AssignmentGame, rows: Indices, columns: Indices) -> Any:
-    """The total of the game's entries on these pairs."""
-    worth = total(game._table.entries(rows, columns).values)
-    return Fraction(worth) if game.exact and not game._table.integral else worth
-
-
-def _family(record: "Round") -> tuple[frozenset[int], ...]:
-    rows, columns = record.rows, record.columns + record._game.shape[0]
-    singles = np.setdiff1d(np.arange(record._game.n_players), np.concatenate([rows, columns]))
-    return tuple(map(frozenset, np.column_stack([rows, columns]).tolist() + singles[:, None].tolist()))
-
-# %% ../../nbs/library/markets/rounds.ipynb #1f7044fe
-def _describe(record: "Round") -> str:
-    pairs = listing([f"({row}, {column})" for row, column in record.pairs], most=6) or "nobody paired"
-    ending = {
-        "cycle": f"found {pairs}, worth {number(record.family_worth)}",
-        "core": f"reached the core, with {pairs}",
-        "undecided": f"left it undecided, with {pairs}",
-    }
-    transfers = f"{record.transfers:,} transfer{'s' * (record.transfers != 1)}"
-    return f"V = {number(record.worth)}: {transfers} {ending[record.limit]}"
-
 # %% ../../nbs/library/markets/rounds.ipynb #ec7b5983
 @dataclass(frozen=True, eq=False, repr=False)
 class Round:
@@ -80,3 +57,26 @@ class Round:
 
     def __repr__(self) -> str:
         return _describe(self)
+
+# %% ../../nbs/library/markets/rounds.ipynb #5081b693
+def worth_of(game: AssignmentGame, rows: Indices, columns: Indices) -> Any:
+    """The total of the game's entries on these pairs."""
+    worth = total(game._table.entries(rows, columns).values)
+    return Fraction(worth) if game.exact and not game._table.integral else worth
+
+# %% ../../nbs/library/markets/rounds.ipynb #1f7044fe
+def _describe(record: Round) -> str:
+    pairs = listing([f"({row}, {column})" for row, column in record.pairs], most=6) or "nobody paired"
+    ending = {
+        "cycle": f"found {pairs}, worth {number(record.family_worth)}",
+        "core": f"reached the core, with {pairs}",
+        "undecided": f"left it undecided, with {pairs}",
+    }
+    transfers = f"{record.transfers:,} transfer{'s' * (record.transfers != 1)}"
+    return f"V = {number(record.worth)}: {transfers} {ending[record.limit]}"
+
+# %% ../../nbs/library/markets/rounds.ipynb #5ccf3fd6
+def _family(record: Round) -> tuple[frozenset[int], ...]:
+    rows, columns = record.rows, record.columns + record._game.shape[0]
+    singles = np.setdiff1d(np.arange(record._game.n_players), np.concatenate([rows, columns]))
+    return tuple(map(frozenset, np.column_stack([rows, columns]).tolist() + singles[:, None].tolist()))
