@@ -46,7 +46,7 @@ def _enter(tournament: Tournament, entrant: int, key: float) -> None:
         node >>= one
         keys[node], winners[node] = key, entrant
 
-
+# %% ../../nbs/library/engine/maximal.ipynb #c0472b5c
 @cached()
 def _enter_all(tournament: Tournament, keys: Floats) -> None:
     for entrant in range(len(keys)):
@@ -103,7 +103,7 @@ def _scan(essentials: Essentials, scheme: Scheme, row: int) -> int:
     scheme.bounds[row] = bound
     return int(essentials.starts[row + 1] - essentials.starts[row])
 
-
+# %% ../../nbs/library/engine/maximal.ipynb #662d1273
 @cached(inline="always")
 def _best_listed(scheme: Scheme, row: int) -> tuple[float, int]:
     """The best offer on the row's shortlist, and its place there."""
@@ -131,7 +131,7 @@ def _leading_pair(essentials: Essentials, scheme: Scheme) -> tuple[int, int, int
         _enter(scheme.pairs, row, offer - scheme.stored[row])
     return 0, 0, 1
 
-
+# %% ../../nbs/library/engine/maximal.ipynb #6e80a540
 @cached(inline="always")
 def _single_above(scheme: Scheme, key: float) -> int:
     """The single with the largest key if that exceeds `key`, or else -1."""

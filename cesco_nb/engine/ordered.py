@@ -24,6 +24,12 @@ def _best_key(essentials: Essentials, stored: Floats, bounds: Floats) -> tuple[f
         bounds[row] = key
     return -np.inf, work
 
+# %% ../../nbs/library/engine/ordered.ipynb #31dce760
+def coalition_of(code: int, n_players: int) -> frozenset[int]:
+    """The coalition that a code stands for."""
+    last, other = divmod(code, n_players)
+    return frozenset([other - 1, last] if other else [last])
+
 # %% ../../nbs/library/engine/ordered.ipynb #cd2b6cc6
 @cached()
 def _first_above(
@@ -73,9 +79,3 @@ def ordered_transfers(
     codes, amounts = np.empty(count, np.int64), np.empty(count)
     done = _transfer(essentials, stored, floor, tie, codes, amounts)
     return codes[:done], amounts[:done], stored - float(stored.sum() - worth) / len(stored) if done else stored
-
-
-def coalition_of(code: int, n_players: int) -> frozenset[int]:
-    """The coalition that a code stands for."""
-    last, other = divmod(code, n_players)
-    return frozenset([other - 1, last] if other else [last])

@@ -36,7 +36,7 @@ def _fill(options: _Options, log: Log) -> None:
                 kept += 1
         ends[player] = kept
 
-
+# %% ../../nbs/library/engine/partitions.ipynb #67e92af9
 def _options(log: Log, n_players: int) -> _Options:
     room = np.bincount(log.first, minlength=n_players) + np.bincount(log.second, minlength=n_players)
     starts = np.cumsum(room) - room
@@ -55,6 +55,12 @@ class _Naming(NamedTuple):
     reached: Offsets  # the last newcomer whose search reached a name
 
 
+def _nobody_named(prices: Floats) -> _Naming:
+    n = len(prices)
+    choices, takers, taken_by = np.zeros((3, n), np.int64)
+    return _Naming(prices.copy(), np.full(n, -1), choices, np.zeros(n), takers, taken_by, np.full(n, -1))
+
+# %% ../../nbs/library/engine/partitions.ipynb #fbb39ad8
 @cached()
 def _search(options: _Options, naming: _Naming, newcomer: int) -> tuple[int, list[int]]:
     """The free name at the end of the cheapest chain (or -1), and the taken names that are cheaper to reach."""
@@ -99,22 +105,21 @@ def _admit(options: _Options, naming: _Naming, newcomer: int) -> int:
         newcomer, work = newcomer + 1, work + 1 + len(passed)
     return newcomer
 
-
+# %% ../../nbs/library/engine/partitions.ipynb #46648a35
 def best_partition(log: Log, payoffs: Floats, n_rows: int) -> tuple[Offsets, Floats] | None:
     """Each row's column (or -1) and worth in the best partition among the logged coalitions; None if there is none."""
     n = len(payoffs)
     options = _options(log, n)
     if (options.starts == options.ends).any():
         return None
-    choices, takers, taken_by = np.zeros((3, n), np.int64)
-    naming = _Naming(payoffs.copy(), np.full(n, -1), choices, np.zeros(n), takers, taken_by, np.full(n, -1))
-    newcomer = 0
+    naming, newcomer = _nobody_named(payoffs), 0
     while 0 <= newcomer < n:
         newcomer = _admit(options, naming, newcomer)
     if newcomer < 0:
         return None
-    names = options.names[choices[:n_rows]].astype(np.int64)
-    return np.where(names < n_rows, -1, names - n_rows), options.worths[choices[:n_rows]]
+    choices = naming.choices[:n_rows]
+    names = options.names[choices].astype(np.int64)
+    return np.where(names < n_rows, -1, names - n_rows), options.worths[choices]
 
 # %% ../../nbs/library/engine/partitions.ipynb #66311138
 @cached()
