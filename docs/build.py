@@ -18,11 +18,11 @@ DOCS, NOTEBOOKS = ROOT / "docs", ROOT / "nbs"
 DIRECTIVE = re.compile(r"^#\s?\|\s*(.*)\n?", re.MULTILINE)
 
 
-def only_imports(source):
-    """Whether a cell is a module's preamble: imports, and perhaps a few aliases after them."""
-    statements = [type(statement) for statement in ast.parse(source).body]
+def only_imports(source, besides=()):
+    """Whether a cell has imports, and no other kind of statement than those given."""
+    statements = {type(statement) for statement in ast.parse(source).body}
     imports = {ast.Import, ast.ImportFrom}
-    return bool(imports.intersection(statements)) and set(statements) <= imports | {ast.If, ast.Assign}
+    return bool(statements & imports) and statements <= imports.union(besides)
 
 
 def stage_cell(cell):
@@ -35,7 +35,10 @@ def stage_cell(cell):
     elif "echo: false" in directives:
         tags.append("remove-input")
     elif {"export", "exporti"} & set(directives):
-        tags += ["exported", "hide-input"] if only_imports(cell.source) else ["exported"]
+        preamble = only_imports(cell.source, besides=(ast.If, ast.Assign))  # a module's aliases go with its imports
+        tags += ["exported", "hide-input"] if preamble else ["exported"]
+    elif only_imports(cell.source):
+        tags.append("hide-input")
     for directive in directives:
         if directive.startswith("fig-alt:"):
             cell.metadata["mystnb"] = {"image": {"alt": directive.removeprefix("fig-alt:").strip()}}
@@ -72,12 +75,21 @@ def toctree(pages, caption=None):
     return "\n".join(["```{toctree}", *options, "", *(f"/{page}" for page in pages), "```"])
 
 
-def overview(part):
-    """Return the front page of one part of the library: each notebook, with its file and its public names."""
-    lines, public = ["| notebook | file, and public names |", "|---|---|"], public_names()
+def question(notebook):
+    """Return the first question that a notebook's introduction asks, or else its first sentence."""
+    introduction = notebook.cells[0].source.split("\n#")[0].partition("\n")[2]
+    words = " ".join(re.sub(r"\[([^][]*)\]\([^)]*\)", r"\1", introduction).split())
+    sentences = re.split(r"(?<=[.?]) (?=[A-Z`])", words)
+    return next((sentence for sentence in sentences if sentence.endswith("?")), sentences[0])
+
+
+def overview(part, notebooks):
+    """Return the front page of one part of the library: each notebook, with its question and its public names."""
+    lines, public = ["| notebook | what it answers | public names |", "|---|---|---|"], public_names()
     for page in part["pages"]:
         names = [f"{{py:obj}}`~{name}`" for name, thing in public.items() if notebook_of(thing) == page]
-        lines.append(f"| [](/{page}.ipynb) | {page.removeprefix('library/')}{': ' * bool(names)}{', '.join(names)} |")
+        title = f"[](/{page}.ipynb)<br><small>{page.removeprefix('library/')}</small>"
+        lines.append(f"| {title} | {question(notebooks[page])} | {', '.join(names)} |")
     return "\n\n".join([f"# {part['title']}", part["about"], "\n".join(lines), toctree(part["pages"])]) + "\n"
 
 
@@ -94,7 +106,7 @@ def stage(source):
     trees.append(toctree(["reference", "contributing"], "Look it up"))
     notebooks["index"].cells += [nbformat.v4.new_markdown_cell(tree) for tree in trees]
     contributing = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
-    written = {f"library/{name}": overview(part) for name, part in contents["part"].items()}
+    written = {f"library/{name}": overview(part, notebooks) for name, part in contents["part"].items()}
     written["reference"] = reference(contents["reference"])
     written["contributing"] = relink(contributing, lambda target: target.removeprefix("nbs/"))
     for page, notebook in notebooks.items():
