@@ -7,7 +7,7 @@ __all__ = []
 import importlib as _importlib
 import typing as _typing
 
-# %% ../nbs/library/package.ipynb #92097ab2
+# %% ../nbs/library/package.ipynb #2078987d
 _HOMES = {
     "files.read": ["read_game"],
     "files.solutions": ["read_solution"],
@@ -30,6 +30,10 @@ _HOMES = {
     "games.runs": ["Run"],
     "games.schemes": ["transfer_scheme"],
     "games.transfers": ["u_transfer"],
+}
+
+# %% ../nbs/library/package.ipynb #8e4e5e94
+_HOMES |= {
     "markets.ascending": ["Auction", "AuctionRound", "ascending_auction"],
     "markets.batch": ["solve_many"],
     "markets.certificate": ["Report", "verify"],
@@ -78,12 +82,55 @@ def __getattr__(name: str) -> _typing.Any:
 def __dir__() -> list[str]:
     return [*_HOME_OF, "plots"]
 
-# %% ../nbs/library/package.ipynb #877e29e4
+# %% ../nbs/library/package.ipynb #c7ff32ee
 # isort: off
 if _typing.TYPE_CHECKING:
     from cesco_nb.files.read import read_game as read_game
     from cesco_nb.files.solutions import read_solution as read_solution
     from cesco_nb.files.write import write_solution as write_solution
+    from cesco_nb.markets.batch import solve_many as solve_many
+    from cesco_nb.markets.certificate import Report as Report, verify as verify
+    from cesco_nb.markets.game import AssignmentGame as AssignmentGame
+    from cesco_nb.markets.k_algorithm import essential_coalitions as essential_coalitions, k_algorithm as k_algorithm
+    from cesco_nb.markets.modes import InfeasibleError as InfeasibleError
+    from cesco_nb.markets.programs import (
+        LinearProgram as LinearProgram,
+        dual_program as dual_program,
+        primal_program as primal_program,
+    )
+    from cesco_nb.markets.recovery import matching_from_core as matching_from_core
+    from cesco_nb.markets.rounds import Round as Round
+    from cesco_nb.markets.scipy_api import linear_sum_assignment as linear_sum_assignment
+    from cesco_nb.markets.solution import Solution as Solution
+    from cesco_nb.markets.solve import solve as solve
+    from cesco_nb.markets.traits import from_traits as from_traits
+
+# %% ../nbs/library/package.ipynb #9f2a4e61
+# isort: off
+if _typing.TYPE_CHECKING:
+    from cesco_nb.markets.ascending import (
+        Auction as Auction,
+        AuctionRound as AuctionRound,
+        ascending_auction as ascending_auction,
+    )
+    from cesco_nb.markets.concepts import (
+        core_point as core_point,
+        core_vertices as core_vertices,
+        dominance_path as dominance_path,
+        in_core as in_core,
+        least_core as least_core,
+        nucleolus as nucleolus,
+        prenucleolus as prenucleolus,
+        shapley_value as shapley_value,
+        tau_value as tau_value,
+    )
+    from cesco_nb.markets.core_table import CoreTable as CoreTable, core_table as core_table
+    from cesco_nb.markets.extremes import column_optimal as column_optimal, row_optimal as row_optimal
+    from cesco_nb.markets.ranking import Matching as Matching, ranked_matchings as ranked_matchings
+
+# %% ../nbs/library/package.ipynb #770627f4
+# isort: off
+if _typing.TYPE_CHECKING:
     from cesco_nb.games.balanced import (
         balancing_weights as balancing_weights,
         best_minimal_subfamily as best_minimal_subfamily,
@@ -112,38 +159,3 @@ if _typing.TYPE_CHECKING:
     from cesco_nb.games.runs import Run as Run
     from cesco_nb.games.schemes import transfer_scheme as transfer_scheme
     from cesco_nb.games.transfers import u_transfer as u_transfer
-    from cesco_nb.markets.ascending import (
-        Auction as Auction,
-        AuctionRound as AuctionRound,
-        ascending_auction as ascending_auction,
-    )
-    from cesco_nb.markets.batch import solve_many as solve_many
-    from cesco_nb.markets.certificate import Report as Report, verify as verify
-    from cesco_nb.markets.concepts import (
-        core_point as core_point,
-        core_vertices as core_vertices,
-        dominance_path as dominance_path,
-        in_core as in_core,
-        least_core as least_core,
-        nucleolus as nucleolus,
-        prenucleolus as prenucleolus,
-        shapley_value as shapley_value,
-        tau_value as tau_value,
-    )
-    from cesco_nb.markets.core_table import CoreTable as CoreTable, core_table as core_table
-    from cesco_nb.markets.extremes import column_optimal as column_optimal, row_optimal as row_optimal
-    from cesco_nb.markets.game import AssignmentGame as AssignmentGame
-    from cesco_nb.markets.k_algorithm import essential_coalitions as essential_coalitions, k_algorithm as k_algorithm
-    from cesco_nb.markets.modes import InfeasibleError as InfeasibleError
-    from cesco_nb.markets.programs import (
-        LinearProgram as LinearProgram,
-        dual_program as dual_program,
-        primal_program as primal_program,
-    )
-    from cesco_nb.markets.ranking import Matching as Matching, ranked_matchings as ranked_matchings
-    from cesco_nb.markets.recovery import matching_from_core as matching_from_core
-    from cesco_nb.markets.rounds import Round as Round
-    from cesco_nb.markets.scipy_api import linear_sum_assignment as linear_sum_assignment
-    from cesco_nb.markets.solution import Solution as Solution
-    from cesco_nb.markets.solve import solve as solve
-    from cesco_nb.markets.traits import from_traits as from_traits
