@@ -366,6 +366,30 @@ def test_na_keeps_an_unnamed_player_with_no_allowed_pair():
     assert cells(read("5,8,NA\nNA,,\n7,9,")) == [[5, 8, None], [None] * 3, [7, 9, None]]
 
 
+@pytest.mark.parametrize("remark", ["Source: a survey", "Source: a survey,,,,,", ",,,,,Source: a survey"])
+@pytest.mark.parametrize(
+    ("saved", "expected"),
+    [
+        (CLEAN, HOUSES),
+        (BARE, HOUSES),
+        (CLEAN.partition("\n")[2], HOUSES),
+        (LONG, HOUSES),
+        (BARE.replace("2", "2.5") * 400, [[5, 8, 2.5], [7, 9, 6], [2.5, 3, 0]] * 400),
+    ],
+    ids=["named", "bare", "labelled", "long", "longer than the head"],
+)
+def test_a_remark_in_the_margin_does_not_widen_the_table(saved, expected, remark):
+    with_margins = "".join(f",{line},,\n" for line in saved.splitlines())
+    with pytest.warns(UserWarning) as notes:
+        assert cells(read(f"{with_margins}\n{remark}\n")) == expected
+    assert any("skipped as a remark" in str(each.message) for each in notes)
+
+
+def test_a_remark_beside_one_column_is_not_a_player():
+    with pytest.warns(UserWarning, match="skipped as a remark"):
+        assert cells(read("Dana,\n5,\n7,\n\n,Source: a survey\n")) == [[5], [7]]
+
+
 def test_a_remark_that_touches_the_table_is_announced_as_a_player():
     with pytest.warns(UserWarning, match="blank line above"):
         assert cells(read(CLEAN + "Source: a survey,,,\n")) == [*HOUSES, [None] * 3]

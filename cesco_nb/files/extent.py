@@ -3,11 +3,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/files/extent.ipynb #9d7b637f
+# %% ../../nbs/library/files/extent.ipynb #36a0d70e
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, pairwise
+from dataclasses import dataclass, field
+from itertools import chain, islice, pairwise
 
 from cesco_nb.files.delimited import Row, Sheet
 from cesco_nb.files.numerals import MISSING, is_number
@@ -41,39 +41,81 @@ def _head(sheet: Sheet) -> list[Row]:
         raise ReadError("it holds no table")
     return head
 
+# %% ../../nbs/library/files/extent.ipynb #0bdf975b
+def _may_be_remark(cells: list[str], reach: int, options: Options) -> bool:
+    filled = _filled(cells)
+    if len(filled) != 1 or kind(cells[filled[0]], options) != "text":
+        return False
+    if reach == 1 and filled == [0]:  # in a table of one column, this is how a mistyped value looks
+        return False
+    return len(cells) < reach or " " in cells[filled[0]].strip()
+
+# %% ../../nbs/library/files/extent.ipynb #395f6235
+@dataclass(frozen=True)
+class _Skipped:
+    blanks: list[int] = field(default_factory=list)
+    remarks: list[Row] = field(default_factory=list)
+
+
+def _table_rows(rows: Iterable[Row], top: int, reach: int, skipped: _Skipped, options: Options) -> Iterator[Row]:
+    """Yield the rows from line `top` on, without blank ones or the remarks at the end."""
+    last, remarks = top, skipped.remarks
+    for row in rows:
+        line, cells = row
+        if not any(map(str.strip, cells)):
+            may_be_player = len(cells) >= max(reach, 2) and (line > top or line == options.skip + 1)
+            if may_be_player and not skipped.blanks:
+                skipped.blanks.append(line)
+        elif (remarks or line > last + 1) and _may_be_remark(cells, reach, options):
+            remarks.append(row)
+        elif line >= top:
+            if remarks:
+                yield from remarks
+                remarks.clear()
+            yield row
+            last = line
+
+# %% ../../nbs/library/files/extent.ipynb #049383e5
+def _without_remarks(rows: Iterable[Row], top: int, options: Options) -> Iterator[Row]:
+    return _table_rows(rows, top, 2, _Skipped(), options)
+
 # %% ../../nbs/library/files/extent.ipynb #d0d50475
 def _is_header(row: Row, left: int, right: int, options: Options) -> bool:
     filled = _filled(row.cells)
-    reaches = filled[-1] >= right - 1 or filled[-1] == len(row.cells) - 1 == right - 2
-    if len(filled) < right - left - 1 or not reaches or filled == [left]:
+    one_cell_short = filled[-1] == len(row.cells) - 1 == right - 2  # as R writes it
+    reaches_the_edge = filled[-1] >= right - 1 or one_cell_short
+    if len(filled) < right - left - 1 or not reaches_the_edge or filled == [left]:
         return False
     found = kinds(row.cells, options)
     return found["text"] > 2 * found["number"] and kind(row.cells[filled[-1]], options) == "text"
 
-
+# %% ../../nbs/library/files/extent.ipynb #a0ed362a
 def _is_title(row: Row, header: Row, set_apart: bool, left: int, options: Options) -> bool:
     numbers = kinds(row.cells, options)["number"]
     open_corner = not header.cells[min(left, len(header.cells) - 1)].strip()
-    width, own = (len({left, *_filled(each.cells)}) for each in (header, row))
+    header_width, width = (len({left, *_filled(each.cells)}) for each in (header, row))
+    narrower = width < header_width
     if numbers:
-        return numbers == 1 and own <= 2 and (own < width or (open_corner and set_apart))
-    return own < width or set_apart or len(row.cells) > len(header.cells)
+        return numbers == 1 and width <= 2 and (narrower or (open_corner and set_apart))
+    return narrower or set_apart or len(row.cells) > len(header.cells)
 
 # %% ../../nbs/library/files/extent.ipynb #b182d916
 def _lacks_corner(rows: list[Row], options: Options) -> bool:
     (line, top), *body = rows
     if not body or len(top) != len(body[0].cells) - 1 or not top[0].strip():
         return False
-    if options.header is not None or not any(row.cells[-1].strip() for row in body):
+    spare_separators = not any(row.cells[-1].strip() for row in body)
+    if options.header is not None or spare_separators:
         return bool(options.header and body[0].cells[-1].strip())
     side, across = [row.cells[0].strip() for row in body], kinds(top, options)
     counts = [[str(k + start) for k in range(len(side))] for start in (0, 1)]
     if across["text"] <= across["number"]:
-        numbered = any(side == counts[k] and top == [*map(str, range(k, len(top) + k))] for k in (0, 1))
-        return numbered or (kind(top[0], options) == "number" and kind(side[0], options) == "text")
+        both_count = any(side == counts[k] and top == [*map(str, range(k, len(top) + k))] for k in (0, 1))
+        return both_count or (kind(top[0], options) == "number" and kind(side[0], options) == "text")
     if side in counts or not all(map(is_number, side)):
         return True
-    if all(map(str.isdecimal, side)) and all((len(a), a) < (len(b), b) for a, b in pairwise(side)):
+    rising = all(map(str.isdecimal, side)) and all((len(a), a) < (len(b), b) for a, b in pairwise(side))
+    if rising:
         cause = f"line {line}, {quote(' '.join(top))}, may be a title, or a header above numbered rows"
         raise ReadError(cause, {"skip": line}, {"header": True})
     return False
@@ -82,10 +124,12 @@ def _lacks_corner(rows: list[Row], options: Options) -> bool:
 def _is_caption(rows: list[Row], right: int, spaced: bool, options: Options) -> bool:
     row, following = rows[:2]
     filled, found = _filled(row.cells), kinds(row.cells, options)
-    set_apart = following.line > row.line + 1
-    if not found["text"] or found["text"] <= found["number"] - (set_apart and len(row.cells) < right):
+    set_apart, short = following.line > row.line + 1, len(row.cells) < right
+    words, numbers = found["text"], found["number"]
+    wordy = words > numbers or (words == numbers > 0 and set_apart and short)
+    if not wordy:
         return False
-    if len(row.cells) < right:
+    if short:
         lone = len(filled) == 1 and row.cells[filled[0]] not in ("V1", "x")  # R's names for a single column
         return lone or not _lacks_corner(rows, options)
     if filled[-1] >= len(following.cells):
@@ -117,13 +161,13 @@ def _first_row(head: list[Row], spaced: bool, options: Options) -> int:
     return first
 
 # %% ../../nbs/library/files/extent.ipynb #4450bb5d
-def _used_columns(sheet: Sheet, head: list[Row]) -> list[int]:
+def _used_columns(sheet: Sheet, head: list[Row], options: Options) -> list[int]:
     used = {k for row in head for k in _filled(row.cells)}
-    if len(used) < max(len(row.cells) for row in head):
-        empty = set(range(max(len(row.cells) for row in head))) - used
-        for line, cells in sheet.rows():
-            if line > head[-1].line:
-                used.update(found := [k for k in empty if k < len(cells) and cells[k].strip()])
+    empty = set(range(max(len(row.cells) for row in head))) - used
+    if empty:
+        for _, cells in _without_remarks(sheet.rows(), head[-1].line, options):
+            if found := [k for k in empty if k < len(cells) and cells[k].strip()]:
+                used.update(found)
                 empty.difference_update(found)
     return sorted(used)
 
@@ -153,6 +197,31 @@ def _without_notes(head: list[Row], columns: range, options: Options) -> list[in
         kept.append(k)
     return kept
 
+# %% ../../nbs/library/files/extent.ipynb #e6918e31
+def _check_length(sheet: Sheet, row: Row, model: Row, reach: int) -> None:
+    mine, theirs = len(row.cells), len(model.cells)
+    if mine < reach or any(map(str.strip, row.cells[theirs:])):
+        cause = (
+            f"{sheet.unit} {row.line} has {mine} cell{'s' * (mine != 1)}, but {sheet.unit} {model.line} has {theirs}"
+        )
+        raise ReadError(f"{cause}; it begins {quote((sheet.separator or ' ').join(row.cells[:20]))}")
+
+# %% ../../nbs/library/files/extent.ipynb #f9d009dc
+def _cut_rows(sheet: Sheet, model: Row, columns: list[int], skipped: _Skipped, options: Options) -> Iterator[Row]:
+    width, reach = len(model.cells), max(columns) + 1
+    window = slice(columns[0], columns[-1] + 1) if columns == [*range(columns[0], columns[-1] + 1)] else None
+    everything = (model if row.line == model.line else row for row in sheet.rows())
+    for row in _table_rows(everything, model.line, reach, skipped, options):
+        if len(row.cells) != width:
+            _check_length(sheet, row, model, reach)
+        if window is None:
+            yield Row(row.line, [row.cells[k] for k in columns])
+        else:
+            yield row if len(row.cells) == len(columns) else Row(row.line, row.cells[window])
+    if skipped.remarks:
+        line, cells = skipped.remarks[0]
+        note(f"{sheet.unit} {line} was skipped as a remark: {quote(''.join(cells))}")
+
 # %% ../../nbs/library/files/extent.ipynb #0424f6e7
 @dataclass(frozen=True)
 class Table:
@@ -165,63 +234,20 @@ class Table:
     def place(self, line: int, column: int) -> str:
         return self.sheet.place(line, self.columns[column])
 
-
-def _ragged(sheet: Sheet, row: Row, model: Row) -> ReadError:
-    mine, theirs = len(row.cells), len(model.cells)
-    cause = f"{sheet.unit} {row.line} has {mine} cell{'s' * (mine != 1)}, but {sheet.unit} {model.line} has {theirs}"
-    return ReadError(f"{cause}; it begins {quote((sheet.separator or ' ').join(row.cells[:20]))}")
-
-# %% ../../nbs/library/files/extent.ipynb #bff5326a
-def _full_rows(
-    sheet: Sheet, rows: Iterable[Row], model: Row, reach: int, blanks: list[int], options: Options
-) -> Iterator[Row]:
-    """Yield the rows from the model's line on that are not blank, having checked their length."""
-    remarks: list[Row] = []
-    last, width = model.line, len(model.cells)
-    for row in rows:
-        line, cells = row
-        blank = not any(map(str.strip, cells))
-        if blank and not blanks and len(cells) >= max(reach, 2) and (line > model.line or line == options.skip + 1):
-            blanks.append(line)
-        if blank or line < model.line:
-            continue
-        apart = (remarks or line > last + 1) and reach > 1 and len(_filled(cells)) == 1
-        if apart and kinds(cells, options)["text"] and (len(cells) < reach or " " in "".join(cells).strip()):
-            remarks.append(row)
-            continue
-        for each in (*remarks, row) if remarks or len(cells) != width else ():
-            if len(each.cells) < reach or any(map(str.strip, each.cells[width:])):
-                raise _ragged(sheet, each, model)
-        if remarks:
-            yield from remarks
-            remarks = []
-        yield row
-        last = line
-    if remarks:
-        note(f"{sheet.unit} {remarks[0].line} was skipped as a remark: {quote(''.join(remarks[0].cells))}")
-
 # %% ../../nbs/library/files/extent.ipynb #59468d44
 def find_table(sheet: Sheet, options: Options) -> tuple[Table, Iterator[Row]]:
     """Return the table's outline, and all its rows cut to its columns."""
     head = _head(sheet)
+    head = list(_without_remarks(head, head[0].line, options))
     head = head[_first_row(head, sheet.separator == " ", options) :]
-    indented = _lacks_corner(head, options)
-    top = head[0] = Row(head[0].line, [""] * indented + head[0].cells)
-    used = [k for k in _used_columns(sheet, head) if k < len(top.cells)]
+    if _lacks_corner(head, options):
+        head[0] = Row(head[0].line, ["", *head[0].cells])
+    top = head[0]
+    used = [k for k in _used_columns(sheet, head, options) if k < len(top.cells)]
     columns = _chosen_columns(top.cells, options.columns) or _without_notes(head, range(used[0], used[-1] + 1), options)
-    window = slice(columns[0], columns[-1] + 1) if columns == [*range(columns[0], columns[-1] + 1)] else None
-    blanks: list[int] = []
-
-    def rows() -> Iterator[Row]:
-        everything = (top if row.line == top.line else row for row in sheet.rows())
-        for row in _full_rows(sheet, everything, top, max(columns) + 1, blanks, options):
-            if window is None:
-                yield Row(row.line, [row.cells[k] for k in columns])
-            else:
-                yield row if len(row.cells) == len(columns) else Row(row.line, row.cells[window])
-
-    remaining = rows()
-    first_rows = [row for _, row in zip(head, remaining, strict=False)]
     empty = set(columns) - set(used)
-    table = Table(sheet, first_rows, columns, [k for k, column in enumerate(columns) if column in empty], blanks)
-    return table, chain(first_rows, remaining)
+    spacers = [k for k, column in enumerate(columns) if column in empty]
+    skipped = _Skipped()
+    rows = _cut_rows(sheet, top, columns, skipped, options)
+    first_rows = list(islice(rows, len(head)))
+    return Table(sheet, first_rows, columns, spacers, skipped.blanks), chain(first_rows, rows)
