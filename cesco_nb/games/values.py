@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/games/values.ipynb #95a975d7
+# %% ../../nbs/library/games/values.ipynb #6dffd54b
 import html
 import math
 import numbers
@@ -17,11 +17,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Number: TypeAlias = int | Fraction | float
-Coalition: TypeAlias = frozenset[int]
-Vector: TypeAlias = NDArray[Any]
-
 # %% ../../nbs/library/games/values.ipynb #1a1252c3
+Number: TypeAlias = int | Fraction | float
+
+
 def as_number(value: Any, what: str = "a number") -> Number:
     """Return a finite real number as an int, a Fraction or a float."""
     if isinstance(value, numbers.Integral | np.bool_):
@@ -62,6 +61,9 @@ def as_array(values: Any, what: str = "value") -> NDArray[Any]:
     return array
 
 # %% ../../nbs/library/games/values.ipynb #5d28020d
+Vector: TypeAlias = NDArray[Any]
+
+
 def is_exact(array: NDArray[Any]) -> bool:
     """Whether an array from `as_array` holds no floats."""
     return array.dtype.kind != "f"
@@ -75,6 +77,9 @@ def as_payoffs(payoffs: Any, n: int) -> Vector:
     return array
 
 # %% ../../nbs/library/games/values.ipynb #56fc97ea
+Coalition: TypeAlias = frozenset[int]
+
+
 def _player(player: Any, n: int, labels: Sequence[Hashable]) -> int:
     if isinstance(player, bool | np.bool_):
         raise TypeError("a coalition lists its players; it is not a vector of True and False")
