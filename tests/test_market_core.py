@@ -295,7 +295,8 @@ def test_the_house_table():
     assert table.nucleolus.tolist() == fractions(["4", "17/3", "1/3", "5/3", "4", "1/3"])
     line = ["row", "Bob", "Fay", 5, 6, Fraction(11, 2), Fraction(17, 3)]
     assert list(table.records()[1].values()) == line == table.to_frame().iloc[1].tolist()
-    assert str(table).splitlines()[2].split() == [*map(str, line)] and "<b>" not in table._repr_html_()
+    assert str(table).splitlines()[2].split() == ["row", "Bob", "Fay", "5", "6", "5.5", "17/3"]
+    assert "<b>" not in table._repr_html_()
     assert pickle.loads(pickle.dumps(table)).records() == table.records()
     assert cn.core_table([[1, 2]]).to_frame().partner.tolist() == [1, None, 0]
 
@@ -358,6 +359,18 @@ def test_a_game_is_solved_once_and_then_let_go(monkeypatch):
     del game
     gc.collect()
     assert market() is None
+
+
+@pytest.mark.parametrize("options", [{"maximize": False}, {"match": "all"}], ids=str)
+def test_every_concept_refuses_the_solution_of_another_problem(options):
+    other, right, split = cn.solve(HOUSES, **options), cn.solve(HOUSES), [0, 0, 0, 2, 8, 6]
+    concepts = [*SPLITS, cn.prenucleolus, cn.shapley_value, cn.core_point, cn.least_core, cn.core_vertices]
+    concepts += [cn.core_table, cn.ascending_auction]
+    concepts += [lambda game: cn.in_core(game, split), lambda game: cn.dominance_path(game, split)]
+    for concept in concepts:
+        concept(right)
+        with pytest.raises(ValueError, match="but this solution has"):
+            concept(other)
 
 
 def test_refusals():

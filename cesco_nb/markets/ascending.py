@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['AuctionRound', 'Auction', 'ascending_auction']
 
-# %% ../../nbs/library/markets/ascending.ipynb #43d34702
+# %% ../../nbs/library/markets/ascending.ipynb #029559c4
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,8 +13,7 @@ import numpy as np
 from cesco_nb.games.results import Payoffs, TooLargeError
 from cesco_nb.games.values import as_count
 from cesco_nb.markets.game import AssignmentGame
-from cesco_nb.markets.solution import Solution
-from cesco_nb.markets.stable import ROUNDING, Market, game_of, in_user_units, market_of
+from cesco_nb.markets.stable import ROUNDING, Market, game_of, game_or_solution, in_user_units, market_of
 from cesco_nb.markets.tables import Array, read_only
 from cesco_nb.markets.text import ends, html_table, html_text, listing, number, text_table
 
@@ -208,7 +207,8 @@ def ascending_auction(
         raise ValueError(f"goods must be 'columns' or 'rows', not {goods!r}")
     if rule not in ("minimal", "largest"):
         raise ValueError(f"rule must be 'minimal' or 'largest', not {rule!r}")
-    source, game, max_rounds = game, game_of(game), as_count(max_rounds, "max_rounds", 0)
+    source = game_or_solution(game)
+    game, max_rounds = game_of(source), as_count(max_rounds, "max_rounds", 0)
     if (cells := game.shape[0] * game.shape[1]) > _MOST_CELLS:
         raise TooLargeError(f"the auction takes at most {_MOST_CELLS:,} bidder-good pairs, not {cells:,}; {_INSTEAD}")
-    return _run(game, market_of(source if isinstance(source, Solution) else game), goods == "columns", rule, max_rounds)
+    return _run(game, market_of(source), goods == "columns", rule, max_rounds)

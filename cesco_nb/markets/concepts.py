@@ -4,7 +4,7 @@
 __all__ = ['in_core', 'core_point', 'least_core', 'core_vertices', 'nucleolus', 'prenucleolus', 'tau_value', 'shapley_value',
            'dominance_path']
 
-# %% ../../nbs/library/markets/concepts.ipynb #6f9310f2
+# %% ../../nbs/library/markets/concepts.ipynb #c0eeeb1d
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,7 +24,7 @@ from cesco_nb.markets.fair import fair_division
 from cesco_nb.markets.nucleolus import market_nucleolus
 from cesco_nb.markets.objections import check_payoffs, market_least_core
 from cesco_nb.markets.shapley import market_shapley_value
-from cesco_nb.markets.stable import game_of, in_user_units, market_of
+from cesco_nb.markets.stable import game_of, game_or_solution, in_user_units, market_of
 from cesco_nb.markets.vertices import market_vertices
 
 # %% ../../nbs/library/markets/concepts.ipynb #fc3a880f
@@ -78,7 +78,7 @@ def tau_value(game: Any) -> Payoffs:
 
 def shapley_value(game: Any) -> Payoffs:
     """Return each player's average marginal contribution. Even a market takes all 2**n coalitions (n <= 20)."""
-    return tu_shapley.shapley_value(game) if isinstance(game, TUGame) else market_shapley_value(game_of(game))
+    return tu_shapley.shapley_value(game) if isinstance(game, TUGame) else market_shapley_value(game_or_solution(game))
 
 # %% ../../nbs/library/markets/concepts.ipynb #120bc177
 def dominance_path(game: Any, start: Any) -> DominancePath:
@@ -88,6 +88,6 @@ def dominance_path(game: Any, start: Any) -> DominancePath:
     """
     if isinstance(game, TUGame):
         return tu_dominance.dominance_path(game, start)
-    market_game = game_of(game)
-    market = market_of(market_game)
-    return walk_into_core(market_game, start, core_point(market_game), lambda point: check_payoffs(market, point))
+    source = game_or_solution(game)
+    market = market_of(source)
+    return walk_into_core(game_of(source), start, core_point(source), lambda point: check_payoffs(market, point))

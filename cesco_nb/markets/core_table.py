@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['CoreTable', 'core_table']
 
-# %% ../../nbs/library/markets/core_table.ipynb #81e1f686
+# %% ../../nbs/library/markets/core_table.ipynb #cfdd269b
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,8 +14,7 @@ from cesco_nb.games.results import Payoffs
 from cesco_nb.markets.extremes import column_optimal, row_optimal
 from cesco_nb.markets.fair import fair_division
 from cesco_nb.markets.nucleolus import market_nucleolus
-from cesco_nb.markets.solution import Solution
-from cesco_nb.markets.stable import game_of, market_of
+from cesco_nb.markets.stable import game_of, game_or_solution, market_of
 from cesco_nb.markets.text import ends, html_table, number, text_table
 
 if TYPE_CHECKING:
@@ -111,7 +110,7 @@ def core_table(game: Any, *, nucleolus: bool | None = None) -> CoreTable:
     """
     if nucleolus not in (None, True, False):
         raise TypeError(f"nucleolus must be True, False or None, not {nucleolus!r}")
-    source = game if isinstance(game, Solution) else game_of(game)
+    source = game_or_solution(game)
     game, market = game_of(source), market_of(source)
     wanted = len(market.rows) <= _NUCLEOLUS_UNASKED if nucleolus is None else nucleolus
     centre = market_nucleolus(market) if wanted else None

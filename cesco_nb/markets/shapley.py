@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/markets/shapley.ipynb #8c8e9f24
+# %% ../../nbs/library/markets/shapley.ipynb #05a5283c
 import numpy as np
 
 from cesco_nb.games.excesses import MAX_PLAYERS
@@ -11,7 +11,8 @@ from cesco_nb.games.game import TUGame
 from cesco_nb.games.results import Payoffs, refuse_large
 from cesco_nb.games.shapley import shapley_value
 from cesco_nb.markets.game import AssignmentGame
-from cesco_nb.markets.stable import in_user_units, market_of, number_type
+from cesco_nb.markets.solution import Solution
+from cesco_nb.markets.stable import game_of, in_user_units, market_of, number_type
 from cesco_nb.markets.tables import Array
 
 # %% ../../nbs/library/markets/shapley.ipynb #3bccf63d
@@ -29,10 +30,11 @@ def _all_worths(gains: Array) -> Array:
     return worths.ravel()
 
 # %% ../../nbs/library/markets/shapley.ipynb #7f4a6c89
-def market_shapley_value(game: AssignmentGame) -> Payoffs:
+def market_shapley_value(source: AssignmentGame | Solution) -> Payoffs:
     """Return the Shapley value, from the worths of all coalitions."""
+    game = game_of(source)
     refuse_large("shapley_value", game.n_players, MAX_PLAYERS, "nucleolus and tau_value work from the matrix")
-    market = market_of(game)
+    market = market_of(source)
     if not game.n_players:
         return Payoffs(market.payoffs, ())
     rows, columns = map(np.arange, game.shape)

@@ -132,9 +132,6 @@ def _market(solution: Solution) -> Market:
     return Market(table, rows, columns, payoffs[:height], payoffs[height:], unit, integral, solution.value, game.labels)
 
 # %% ../../nbs/library/markets/stable.ipynb #a835bd3f
-_MARKETS: WeakKeyDictionary[Any, Market] = WeakKeyDictionary()
-
-
 def game_of(source: Any) -> AssignmentGame:
     """Return the game of a matrix, a game or a solution."""
     if isinstance(source, Solution):
@@ -144,11 +141,18 @@ def game_of(source: Any) -> AssignmentGame:
     return as_game(source)
 
 
+def game_or_solution(source: Any) -> AssignmentGame | Solution:
+    """Return a solution as it is, and anything else as a game."""
+    return source if isinstance(source, Solution) else game_of(source)
+
+# %% ../../nbs/library/markets/stable.ipynb #7a7a62b7
+_MARKETS: WeakKeyDictionary[Any, Market] = WeakKeyDictionary()
+
+
 def market_of(source: Any) -> Market:
     """Return the solved market of a matrix, a game or a solution."""
-    if not isinstance(source, Solution):
-        source = game_of(source)
-    elif not (source.maximize and source.match == "profitable"):
+    source = game_or_solution(source)
+    if isinstance(source, Solution) and not (source.maximize and source.match == "profitable"):
         raise ValueError(
             "the core belongs to the game in which surplus is maximised and anyone may stay single, "
             f"but this solution has maximize={source.maximize} and match={source.match!r}"
