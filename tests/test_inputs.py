@@ -11,6 +11,7 @@ import sympy
 from scipy import sparse
 
 import cesco_nb as cn
+from cesco_nb.cli import main
 
 HOUSES = np.array([[5, 8, 2], [7, 9, 6], [2, 3, 0]])
 SELLERS, BUYERS = ["Ann", "Bob", "Cy"], ["Dana", "Eli", "Fay"]
@@ -170,6 +171,30 @@ def test_a_solution_uses_labels_and_cannot_be_changed():
             copy.value = 3
         with pytest.raises(ValueError, match="read-only"):
             copy.row_payoffs[0] = 3
+
+
+@pytest.mark.parametrize(
+    ("amount", "shown"),
+    [
+        (Fraction(185, 2), "92.5"),
+        (Fraction(1, 40), "0.025"),
+        (Fraction(1, 1024), "0.0009765625"),
+        (Fraction(10**30 + 1, 10), "100000000000000000000000000000.1"),
+        (Fraction(17, 3), "17/3"),
+        (Fraction(1, 30), "1/30"),
+    ],
+)
+def test_exact_money_looks_the_same_in_python_and_at_the_shell(amount, shown, tmp_path, capsys):
+    path = tmp_path / "market.csv"
+    path.write_text(f",Dana\nAnn,{amount}\n")
+    game = cn.read_game(path)
+    for result in (game, cn.solve(game), cn.core_table(game)):
+        assert shown in str(result).split() and f"<td>{shown}</td>" in result._repr_html_()
+    assert str(cn.verify(game, [0], [0], [0], [0])).endswith(f"better by {shown}")
+    assert f"total surplus -{shown} from" in str(cn.solve([[-amount]], match="all"))
+    for command in ("solve", "core"):
+        assert main([command, str(path)]) == 0
+        assert shown in capsys.readouterr().out.split()
 
 
 def test_labels_stay_text():

@@ -3,64 +3,43 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/markets/text.ipynb #2a9cb39e
-import html
-import unicodedata
-from collections.abc import Iterable, Sequence
+# %% ../../nbs/library/markets/text.ipynb #c0d59574
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Rational
 from typing import Any
 
-# %% ../../nbs/library/markets/text.ipynb #87a9a997
-_REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+from cesco_nb.games.values import html_table as html_table
+from cesco_nb.games.values import html_text as html_text
+from cesco_nb.games.values import printable as printable
+from cesco_nb.games.values import text_table as text_table
 
+# %% ../../nbs/library/markets/text.ipynb #4b6339ba
+def ratio(value: Any) -> str:
+    """Return an exact number as a whole number, or else as numerator/denominator."""
+    top, bottom = int(value.numerator), int(value.denominator)
+    return str(Decimal(top)) if bottom == 1 else f"{Decimal(top)}/{Decimal(bottom)}"
 
-def printable(label: object) -> str:
-    """Return the label as text that is safe to write to a terminal."""
-    return "".join(
-        ascii(letter)[1:-1]
-        if letter in _REORDERING or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
-        else letter
-        for letter in str(label)
-    )
+# %% ../../nbs/library/markets/text.ipynb #53b0a1b2
+def number(value: Any) -> str:
+    """Return an exact number in full, as a decimal if it has one, and a float to ten significant digits."""
+    if not isinstance(value, Rational):
+        return f"{value + 0.0:.10g}"  # adding zero turns -0.0 into 0.0
+    top, bottom = int(value.numerator), int(value.denominator)
+    places = bottom.bit_length()
+    if bottom == 1 or 10**places % bottom:
+        return ratio(value)
+    digits = ratio(abs(top) * 10**places // bottom).rjust(places + 1, "0")
+    whole, decimals = digits[:-places], digits[-places:].rstrip("0")
+    return f"{'-' if top < 0 else ''}{whole}.{decimals}"
 
-
+# %% ../../nbs/library/markets/text.ipynb #6eccfbe2
 def listing(labels: Sequence[object], most: int = 8) -> str:
     """Return the first few labels, and a count of the rest."""
     shown = ", ".join(printable(label) for label in labels[:most])
     return shown if len(labels) <= most else f"{shown} and {len(labels) - most:,} more"
 
-# %% ../../nbs/library/markets/text.ipynb #53b0a1b2
-def number(value: Any) -> str:
-    """Return an exact number in full, and a float to ten significant digits."""
-    if isinstance(value, Rational):
-        top, bottom = int(value.numerator), int(value.denominator)
-        return str(Decimal(top)) if bottom == 1 else f"{Decimal(top)}/{Decimal(bottom)}"
-    return f"{value + 0.0:.10g}"
-
 # %% ../../nbs/library/markets/text.ipynb #08252782
 def ends(count: int, most: int = 20) -> list[int | None]:
     """Return the positions to show out of `count`, with None where some are left out."""
     return [*range(count)] if count <= most else [*range(most // 2), None, *range(count - most // 2, count)]
-
-
-def text_table(header: Sequence[str], lines: Iterable[Sequence[str]], names: int) -> str:
-    """Return aligned text: the first `names` columns to the left, and the numbers after them to the right."""
-    table = [[printable(cell) for cell in line] for line in (header, *lines)]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join(
-        "  ".join(cell.ljust(widths[k]) if k < names else cell.rjust(widths[k]) for k, cell in enumerate(line)).rstrip()
-        for line in table
-    )
-
-# %% ../../nbs/library/markets/text.ipynb #56049942
-def html_text(text: object) -> str:
-    """Return text that a notebook shows as it is, neither as markup nor as a formula."""
-    return html.escape(printable(text)).replace("$", "<span>$</span>")
-
-
-def html_table(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
-    """Return the same table for a notebook."""
-    head = "".join(f"<th>{html_text(cell)}</th>" for cell in header)
-    body = "".join("<tr>" + "".join(f"<td>{html_text(cell)}</td>" for cell in line) + "</tr>" for line in lines)
-    return f'<table class="dataframe"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
