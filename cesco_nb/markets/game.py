@@ -25,12 +25,11 @@ def _checked_labels(labels: Iterable[Hashable] | None, count: int, side: str) ->
     if len(labels) != count:
         raise ValueError(f"there are {len(labels)} {side} labels for {count} {side}s")
     if len(set(labels)) < count:
-        raise ValueError(
-            f"{side} labels repeat: {listing([name for name, uses in Counter(labels).items() if uses > 1])}"
-        )
+        repeated = [name for name, uses in Counter(labels).items() if uses > 1]
+        raise ValueError(f"{side} labels repeat: {listing(repeated)}")
     return range(count) if labels == tuple(range(count)) else labels
 
-
+# %% ../../nbs/library/markets/game.ipynb #8dbb9f5d
 def _player_names(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> tuple[str, ...]:
     """Return a name for each player, with its side in front where the label alone would not do."""
     clash = not set(map(str, rows)).isdisjoint(map(str, columns))
@@ -40,61 +39,22 @@ def _player_names(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> tupl
         for label in labels
     )
 
-# %% ../../nbs/library/markets/game.ipynb #88a83aec
-def _members(coalition: Iterable[int], n_players: int) -> list[int]:
-    members = sorted({operator.index(player) for player in coalition})
-    if strangers := [player for player in members if not 0 <= player < n_players]:
-        raise ValueError(f"there is no player {strangers[0]}: the players are 0 to {n_players - 1}")
-    return members
-
-
-def _worth(game: "AssignmentGame", members: list[int]) -> Any:
-    from cesco_nb.markets.solve import solve  # which imports this module
-
-    table, height = game._table, game.shape[0]
-    rows = np.array([player for player in members if player < height], np.intp)
-    columns = np.array(members[len(rows) :], np.intp) - height
-    if min(len(rows), len(columns)) <= 1:
-        cells = table.entries(rows[:, None], columns[None, :])
-        if cells.allowed.all():
-            return max([0 if table.exact else 0.0, *cells.values.ravel().tolist()])
-    refuse_infinity(game, maximize=True)
-    return solve(table if len(members) == game.n_players else table.part(rows, columns)).value
-
-
-def _excess(game: "AssignmentGame", members: list[int], payoffs: Any) -> Any:
-    if len(payoffs) != game.n_players:
-        raise ValueError(f"there are {len(payoffs)} payoffs for {game.n_players} players")
-    payoffs = np.asarray(payoffs) if hasattr(payoffs, "__array__") else payoffs  # by position, even in a Series
-    return _worth(game, members) - sum(plain_number(payoffs[player]) for player in members)
-
-# %% ../../nbs/library/markets/game.ipynb #04390d54
-def refuse_infinity(game: "AssignmentGame", maximize: bool) -> None:
-    """Raise ValueError if a cell is infinitely good."""
-    if cell := game._table.infinity(1 if maximize else -1):
-        where = cell_name(game.row_labels[cell[0]], game.column_labels[cell[1]])
-        found, goal, other = ("+inf", "maximising", "-inf") if maximize else ("-inf", "minimising", "+inf")
-        raise ValueError(
-            f"{where} is {found}, which leaves no best answer when {goal}; to forbid the pair, use {other} or NaN"
-        )
-
-# %% ../../nbs/library/markets/game.ipynb #492af477
-_LARGEST_WRITTEN_OUT = 2 * 10**8  # cells, for a matrix that was not given dense
-
-
-def _written_out(table: Table) -> Array:
-    if isinstance(table, DenseTable) and all(block.allowed.all() for block in table.blocks()):
-        return table.values
-    if not isinstance(table, DenseTable) and table.shape[0] * table.shape[1] > _LARGEST_WRITTEN_OUT:
-        size = f"{table.shape[0]:,} x {table.shape[1]:,}"
-        raise ValueError(f"this needs the {size} matrix written out; the limit is {_LARGEST_WRITTEN_OUT:,} cells")
-    matrix = np.full(table.shape, None if table.exact else np.nan)
-    for block in table.blocks():
-        cells = block.where()
-        matrix[cells.rows, cells.columns] = cells.values
-    if table.dtype.kind == "i" and len(table.pairs().values) == matrix.size:
-        matrix = matrix.astype(np.int64)
-    return read_only(matrix)
+# %% ../../nbs/library/markets/game.ipynb #6800c7cc
+def _contents(
+    matrix: Any, row_labels: Iterable[Hashable] | None, column_labels: Iterable[Hashable] | None
+) -> dict[str, Any]:
+    """Return the fields of the game of this matrix."""
+    is_game = isinstance(matrix, AssignmentGame)
+    table, rows, columns = (matrix._table, matrix.row_labels, matrix.column_labels) if is_game else read_matrix(matrix)
+    height, width = table.shape
+    return {
+        "shape": table.shape,
+        "n_players": height + width,
+        "exact": table.exact,
+        "row_labels": _checked_labels(rows if row_labels is None else row_labels, height, "row"),
+        "column_labels": _checked_labels(columns if column_labels is None else column_labels, width, "column"),
+        "_table": table,
+    }
 
 # %% ../../nbs/library/markets/game.ipynb #a6c7bd68
 def _corners(game: "AssignmentGame") -> tuple[list[str], list[list[str]]]:
@@ -137,15 +97,7 @@ class AssignmentGame(_Display):
     def __init__(
         self, matrix: Any, row_labels: Iterable[Hashable] | None = None, column_labels: Iterable[Hashable] | None = None
     ) -> None:
-        is_game = isinstance(matrix, AssignmentGame)
-        table, rows, columns = (
-            (matrix._table, matrix.row_labels, matrix.column_labels) if is_game else read_matrix(matrix)
-        )
-        vars(self).update(_table=table, shape=table.shape, n_players=sum(table.shape), exact=table.exact)
-        vars(self)["row_labels"] = _checked_labels(rows if row_labels is None else row_labels, table.shape[0], "row")
-        vars(self)["column_labels"] = _checked_labels(
-            columns if column_labels is None else column_labels, table.shape[1], "column"
-        )
+        vars(self).update(_contents(matrix, row_labels, column_labels))
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
@@ -164,6 +116,62 @@ class AssignmentGame(_Display):
     def excess(self, coalition: Iterable[int], payoffs: Any) -> Any:
         """Return the coalition's worth less what the payoffs give its members."""
         return _excess(self, _members(coalition, self.n_players), payoffs)
+
+# %% ../../nbs/library/markets/game.ipynb #88a83aec
+def _members(coalition: Iterable[int], n_players: int) -> list[int]:
+    members = sorted({operator.index(player) for player in coalition})
+    if strangers := [player for player in members if not 0 <= player < n_players]:
+        raise ValueError(f"there is no player {strangers[0]}: the players are 0 to {n_players - 1}")
+    return members
+
+# %% ../../nbs/library/markets/game.ipynb #5455a4d0
+def _worth(game: "AssignmentGame", members: list[int]) -> Any:
+    from cesco_nb.markets.solve import solve  # which imports this module
+
+    table, height = game._table, game.shape[0]
+    rows = np.array([player for player in members if player < height], np.intp)
+    columns = np.array(members[len(rows) :], np.intp) - height
+    if min(len(rows), len(columns)) <= 1:
+        cells = table.entries(rows[:, None], columns[None, :])
+        if cells.allowed.all():
+            return max([0 if table.exact else 0.0, *cells.values.ravel().tolist()])
+    refuse_infinity(game, maximize=True)
+    return solve(table if len(members) == game.n_players else table.part(rows, columns)).value
+
+# %% ../../nbs/library/markets/game.ipynb #04390d54
+def refuse_infinity(game: "AssignmentGame", maximize: bool) -> None:
+    """Raise ValueError if a cell is infinitely good."""
+    if cell := game._table.infinity(1 if maximize else -1):
+        where = cell_name(game.row_labels[cell[0]], game.column_labels[cell[1]])
+        found, goal, other = ("+inf", "maximising", "-inf") if maximize else ("-inf", "minimising", "+inf")
+        raise ValueError(
+            f"{where} is {found}, which leaves no best answer when {goal}; to forbid the pair, use {other} or NaN"
+        )
+
+# %% ../../nbs/library/markets/game.ipynb #a9ca5049
+def _excess(game: "AssignmentGame", members: list[int], payoffs: Any) -> Any:
+    if len(payoffs) != game.n_players:
+        raise ValueError(f"there are {len(payoffs)} payoffs for {game.n_players} players")
+    payoffs = np.asarray(payoffs) if hasattr(payoffs, "__array__") else payoffs  # by position, even in a Series
+    return _worth(game, members) - sum(plain_number(payoffs[player]) for player in members)
+
+# %% ../../nbs/library/markets/game.ipynb #492af477
+_LARGEST_WRITTEN_OUT = 2 * 10**8  # cells, for a matrix that was not given dense
+
+
+def _written_out(table: Table) -> Array:
+    if isinstance(table, DenseTable) and all(block.allowed.all() for block in table.blocks()):
+        return table.values
+    if not isinstance(table, DenseTable) and table.shape[0] * table.shape[1] > _LARGEST_WRITTEN_OUT:
+        size = f"{table.shape[0]:,} x {table.shape[1]:,}"
+        raise ValueError(f"this needs the {size} matrix written out; the limit is {_LARGEST_WRITTEN_OUT:,} cells")
+    matrix = np.full(table.shape, None if table.exact else np.nan)
+    for block in table.blocks():
+        cells = block.where()
+        matrix[cells.rows, cells.columns] = cells.values
+    if table.dtype.kind == "i" and len(table.pairs().values) == matrix.size:
+        matrix = matrix.astype(np.int64)
+    return read_only(matrix)
 
 # %% ../../nbs/library/markets/game.ipynb #7aae65f7
 def as_game(game_or_matrix: Any) -> AssignmentGame:

@@ -50,11 +50,10 @@ def _sympy_expression() -> Any:
     """Return sympy's base class if sympy is loaded; no cell can be of it otherwise."""
     return getattr(sys.modules.get("sympy"), "Expr", Real)
 
-# %% ../../nbs/library/markets/inputs.ipynb #d567c1bd
-class _Numbers(NamedTuple):
-    values: Array
-    allowed: Mask | None = None
-    infinities: Mapping[int, int] = {}  # by sign, the first place that held one
+# %% ../../nbs/library/markets/inputs.ipynb #a6e58253
+def cell_name(row: Hashable, column: Hashable) -> str:
+    """Return a cell's position in words."""
+    return f"row {printable(row)}, column {printable(column)}"
 
 
 def _each(convert: Callable[[Any], Any], cells: list[Any], where: Callable[[int], str]) -> list[Any]:
@@ -69,7 +68,13 @@ def _each(convert: Callable[[Any], Any], cells: list[Any], where: Callable[[int]
         raise ValueError(f"{where(len(converted))} is too large for a float, and other cells are floats") from None
     return converted
 
-# %% ../../nbs/library/markets/inputs.ipynb #70d87b02
+# %% ../../nbs/library/markets/inputs.ipynb #d567c1bd
+class _Numbers(NamedTuple):
+    values: Array
+    allowed: Mask | None = None
+    infinities: Mapping[int, int] = {}  # by sign, the first place that held one
+
+
 def _from_cells(cells: list[Any], where: Callable[[int], str]) -> _Numbers:
     """Return flat values of one sort from cells of any type."""
     kinds = set(map(type, cells))
@@ -116,9 +121,8 @@ def _nested(rows: Sequence[Any]) -> Array:
         if not _is_row(row):
             raise ValueError(f"a matrix has 2 dimensions, but row {number} is {reprlib.repr(row)}, not a list of cells")
         if len(row) != len(rows[0]):
-            raise ValueError(
-                f"the rows differ in length: row {number} has {len(row)} cells, and row 0 has {len(rows[0])}"
-            )
+            cells = f"{len(row)} cell{'s' * (len(row) != 1)}"
+            raise ValueError(f"the rows differ in length: row {number} has {cells}, and row 0 has {len(rows[0])}")
     shape = (len(rows), len(rows[0]) if rows else 0)
     if shape[1] and _is_row(next(iter(rows[0]))):
         raise ValueError("a matrix has 2 dimensions, but this one has 3 or more: row 0, column 0 is itself a list")
@@ -126,13 +130,8 @@ def _nested(rows: Sequence[Any]) -> Array:
         return np.array(rows).reshape(shape)
     return np.fromiter(chain.from_iterable(rows), object, shape[0] * shape[1]).reshape(shape)
 
-# %% ../../nbs/library/markets/inputs.ipynb #a6e58253
+# %% ../../nbs/library/markets/inputs.ipynb #31cb602d
 Names = Sequence[Hashable]
-
-
-def cell_name(row: Hashable, column: Hashable) -> str:
-    """Return a cell's position in words."""
-    return f"row {printable(row)}, column {printable(column)}"
 
 
 def _dense(array: Array, rows: Names | None, columns: Names | None) -> Table:
@@ -149,34 +148,39 @@ def _dense(array: Array, rows: Names | None, columns: Names | None) -> Table:
         values = np.where(hidden, np.nan, values)
     elif hidden is not None:
         allowed = ~hidden if allowed is None else allowed & ~hidden
-    if not (values.flags.forc and values.flags.aligned):
+    if not (values.flags.forc and values.flags.aligned):  # forc: in one piece, by rows or by columns
         values = values.copy()
-    return DenseTable(
-        (height, width), read_only(values), allowed, {sign: divmod(k, width) for sign, k in places.items()}
-    )
+    infinities = {sign: divmod(k, width) for sign, k in places.items()}
+    return DenseTable((height, width), read_only(values), allowed, infinities)
+
+# %% ../../nbs/library/markets/inputs.ipynb #c4f71630
+def _compressed_rows(matrix: Any) -> Any:
+    """Return a SciPy array in CSR format, with each cell once, in order, and with its stored zeros."""
+    if matrix.format == "dia":
+        places = np.arange(1, matrix.data.size + 1).reshape(matrix.data.shape)
+        packed = type(matrix)((places, matrix.offsets), matrix.shape).tocsr()
+        packed.data = matrix.data.ravel()[packed.data - 1]
+    else:
+        packed = matrix.tocsr()
+    if not packed.has_canonical_format:
+        packed = packed.copy()  # the user's array stays as it was
+        packed.sum_duplicates()
+    return packed
 
 # %% ../../nbs/library/markets/inputs.ipynb #3d7e8c56
 def _sparse(matrix: Any) -> Table:
     if matrix.ndim != 2:
         raise ValueError(f"a matrix has 2 dimensions, but this one has {matrix.ndim}: its shape is {matrix.shape}")
-    if matrix.format == "dia":  # its own conversion drops stored zeros, so convert the places of its cells instead
-        places = type(matrix)(
-            (np.arange(1, matrix.data.size + 1).reshape(matrix.data.shape), matrix.offsets), matrix.shape
-        )
-        packed = places.tocsr()
-        packed.data = matrix.data.ravel()[packed.data - 1]
-    else:
-        packed = matrix.tocsr()
-    if not packed.has_canonical_format:
-        packed = packed.copy()
-        packed.sum_duplicates()
+    packed = _compressed_rows(matrix)
     starts, count = packed.indptr.astype(np.int64), packed.nnz
     columns = packed.indices[:count].astype(np.int32, copy=False)
     if count and not 0 <= columns.min() <= columns.max() < packed.shape[1]:
         raise ValueError(f"the sparse array lists a column outside its {packed.shape[1]} columns")
-    values = _from_array(
-        packed.data[:count], lambda k: cell_name(np.searchsorted(starts, k, "right") - 1, columns[k])
-    ).values
+
+    def where(k: int) -> str:
+        return cell_name(np.searchsorted(starts, k, "right") - 1, columns[k])
+
+    values = _from_array(packed.data[:count], where).values
     return SparseTable(packed.shape, read_only(values), starts=starts, columns=columns)
 
 # %% ../../nbs/library/markets/inputs.ipynb #cffa2af0

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['InfeasibleError']
 
-# %% ../../nbs/library/markets/modes.ipynb #1a426bfb
+# %% ../../nbs/library/markets/modes.ipynb #e82f883e
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, cast, get_args
 
@@ -12,7 +12,9 @@ import numpy as np
 from cesco_nb.markets.tables import Array, Indices
 from cesco_nb.markets.text import listing
 
+# %% ../../nbs/library/markets/modes.ipynb #1a426bfb
 Match = Literal["profitable", "all", "most"]
+_MODES = get_args(Match)
 
 
 def resolve_match(maximize: bool, match: str | None) -> Match:
@@ -24,9 +26,6 @@ def resolve_match(maximize: bool, match: str | None) -> Match:
     if match not in _MODES:
         raise ValueError(f"match must be 'profitable', 'all' or 'most', not {match!r}")
     return cast(Match, match)
-
-
-_MODES = get_args(Match)
 
 # %% ../../nbs/library/markets/modes.ipynb #b9f05c4a
 class InfeasibleError(ValueError):
@@ -49,7 +48,7 @@ def infeasible(rows: Indices, columns: Indices, labels: tuple[Sequence[Any], Seq
     ]
     (size, side, group), (count, other, partners) = sorted(sides, reverse=True)
     if count:
-        cause = f"the {size:,} {side} {group} can only be paired with the {count:,} {other} {partners}"
+        cause = f"{size:,} {side} ({group}) can only be paired with {count:,} {other} ({partners})"
     else:
         cause = f"no pair is allowed for {side} {group}"
     return InfeasibleError(f"infeasible: {cause}", rows, columns)

@@ -36,13 +36,6 @@ class Block(NamedTuple):
         keep = np.nonzero(self.allowed & wanted)
         return Block._make(np.broadcast_to(part, self.values.shape)[keep] for part in self)
 
-
-def read_only(array: Array) -> Array:
-    """Return a view that cannot be written through, leaving the array itself as it was."""
-    view = array.view()
-    view.setflags(write=False)
-    return view
-
 # %% ../../nbs/library/markets/tables.ipynb #0424f6e7
 class Table(ABC):
     """A surplus matrix, checked and normalised."""
@@ -174,6 +167,13 @@ def sparse_table(shape: tuple[int, int], rows: ArrayLike, columns: ArrayLike, va
     starts = np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=shape[0]))])
     return SparseTable(shape, values[order], starts=starts, columns=columns[order].astype(np.int32))
 
+# %% ../../nbs/library/markets/tables.ipynb #ec9cfa44
+def read_only(array: Array) -> Array:
+    """Return a view that cannot be written through, leaving the array itself as it was."""
+    view = array.view()
+    view.setflags(write=False)
+    return view
+
 # %% ../../nbs/library/markets/tables.ipynb #5a537e20
 def total(values: Array) -> Any:
     """Return the sum as a Python number: exact for exact values, and correctly rounded for floats."""
@@ -184,7 +184,7 @@ def total(values: Array) -> Any:
     except OverflowError:
         return math.fsum((values.astype(float) / 2**64).tolist()) * 2**64
 
-
+# %% ../../nbs/library/markets/tables.ipynb #4f44e2cf
 def compact(values: Array) -> Array:
     """Return an array of Python integers as int64 if even the sum of their sizes fits, and otherwise as it is."""
     return values.astype(np.int64) if sum(map(abs, values.tolist())) < 2**63 else values

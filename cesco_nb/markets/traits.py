@@ -25,9 +25,9 @@ class TraitTable(Table):
         values = np.zeros(np.broadcast_shapes(rows.shape, columns.shape))
         for left, right in zip(self.rows.T, self.columns.T, strict=True):
             values += left[rows] * right[columns] if self.measure == "dot" else (left[rows] - right[columns]) ** 2
-        return Block(
-            rows, columns, np.sqrt(values) if self.measure == "euclidean" else values, np.ones(values.shape, bool)
-        )
+        if self.measure == "euclidean":
+            values = np.sqrt(values)
+        return Block(rows, columns, values, np.ones(values.shape, bool))
 
     def blocks(self) -> Iterator[Block]:
         return (self.entries(rows, np.arange(self.shape[1])[None, :]) for rows in bands(*self.shape))
@@ -60,11 +60,9 @@ def from_traits(row_traits: Any, column_traits: Any, measure: str = "dot") -> As
     """
     if measure not in ("dot", "sqeuclidean", "euclidean"):
         raise ValueError(f"measure must be 'dot', 'sqeuclidean' or 'euclidean', not {measure!r}")
-    (rows, row_labels), (columns, column_labels) = (
-        _read_traits(row_traits, "row"),
-        _read_traits(column_traits, "column"),
-    )
-    if not (len(rows) and len(columns)):
+    rows, row_labels = _read_traits(row_traits, "row")
+    columns, column_labels = _read_traits(column_traits, "column")
+    if not (len(rows) and len(columns)):  # an empty side has no traits to compare
         rows, columns = rows[:, :0], columns[:, :0]
     if rows.shape[1] != columns.shape[1]:
         raise ValueError(f"the rows have {rows.shape[1]} traits each, but the columns have {columns.shape[1]}")
