@@ -48,9 +48,6 @@ class _Packed(Solution):
     def __reduce__(self) -> tuple[Any, ...]:
         return Solution, tuple(getattr(self, field.name) for field in fields(Solution))
 
-
-_SET_BATCH, _SET_PLACE = (vars(_Packed)[name].__set__ for name in ("_batch", "_place"))  # a solution is frozen
-
 # %% ../../nbs/library/markets/batch.ipynb #8d6d5efd
 def _solve_one(matrix: Any, index: int, options: _Options) -> Solution:
     try:
@@ -58,6 +55,9 @@ def _solve_one(matrix: Any, index: int, options: _Options) -> Solution:
     except Exception as error:
         error.args = (f"matrix {index}: {error}",)
         raise
+
+# %% ../../nbs/library/markets/batch.ipynb #90fae8a2
+_SET_BATCH, _SET_PLACE = (vars(_Packed)[name].__set__ for name in ("_batch", "_place"))
 
 
 def _solve_stack(matrices: Array, first: int, options: _Options) -> list[Solution]:
@@ -78,11 +78,8 @@ def _kind(matrix: Any) -> tuple[Any, Any] | None:
 
 def _solve_chunk(matrices: Any, first: int, options: _Options) -> list[Solution]:
     solutions: list[Solution] = []
-    runs = (
-        [(_kind(matrices[0]), matrices)]
-        if type(matrices) is np.ndarray and matrices.ndim == 3
-        else groupby(matrices, _kind)
-    )
+    is_stack = type(matrices) is np.ndarray and matrices.ndim == 3
+    runs = [(_kind(matrices[0]), matrices)] if is_stack else groupby(matrices, _kind)
     for kind, run in runs:
         index = first + len(solutions)
         if kind and is_plain_and_small(*kind) and options.method != "paper":
@@ -92,14 +89,18 @@ def _solve_chunk(matrices: Any, first: int, options: _Options) -> list[Solution]
     return solutions
 
 # %% ../../nbs/library/markets/batch.ipynb #365375f5
+_CHUNK_CELLS, _CHUNKS = 2**17, 64
+
+
 def _cuts(matrices: Sequence[Any], options: _Options, alone: bool) -> list[int]:
     """Return where each chunk starts, and where the last one ends."""
-    unseen, sized = 1 if alone else 64 / max(64, len(matrices)), options.method != "paper"
-    shares = np.array([matrix.size / 2**17 if sized and type(matrix) is np.ndarray else unseen for matrix in matrices])
+    by_size = options.method != "paper"
+    by_count = 1 if alone else _CHUNKS / max(_CHUNKS, len(matrices))
+    shares = np.array([m.size / _CHUNK_CELLS if by_size and type(m) is np.ndarray else by_count for m in matrices])
     chunk_of = (shares.cumsum() - shares).astype(int)
     return [*np.flatnonzero(np.diff(chunk_of, prepend=-1)).tolist(), len(matrices)]
 
-
+# %% ../../nbs/library/markets/batch.ipynb #f0a3a3a8
 def _elsewhere(executor: Executor, chunks: list[tuple[Sequence[Any], int, _Options]]) -> Iterator[list[Solution]]:
     futures = []
     try:

@@ -44,20 +44,6 @@ class _Rejected(Exception):
     def __init__(self, reason: str, blocking_pair: tuple[int, int] | None = None, gap: Any = None) -> None:
         self.report = Report(False, reason, blocking_pair, gap)
 
-
-class _Side(NamedTuple):
-    """What is claimed about the rows, or about the columns."""
-
-    name: str
-    labels: Any
-    matched: Indices
-    single: Mask
-    payoffs: Array
-
-    def who(self, position: Any) -> str:
-        label = printable(self.labels[int(position)])
-        return f"{self.name} {label}" if isinstance(self.labels, range) else label
-
 # %% ../../nbs/library/markets/certificate.ipynb #01905f05
 def _positions(given: Any, count: int, name: str) -> Indices:
     positions = np.zeros(())
@@ -69,7 +55,7 @@ def _positions(given: Any, count: int, name: str) -> Indices:
         raise _Rejected(f"there is no {name} {outside[0]}")
     return positions.astype(np.intp)
 
-
+# %% ../../nbs/library/markets/certificate.ipynb #d382cc38
 def _payoffs(given: Any, count: int, name: str, exact: bool) -> Array:
     if np.asarray(given, object).shape != (count,):
         raise _Rejected(f"there must be one payoff for each of the {count} {name}s")
@@ -85,6 +71,20 @@ def _payoffs(given: Any, count: int, name: str, exact: bool) -> Array:
         raise _Rejected(f"a {name} payoff is not a finite number") from None
     return np.array([plain_number(Fraction(cell)) if type(cell) is float else cell for cell in cells], object)
 
+# %% ../../nbs/library/markets/certificate.ipynb #90662199
+class _Side(NamedTuple):
+    """What is claimed about the rows, or about the columns."""
+
+    name: str
+    labels: Any
+    matched: Indices
+    single: Mask
+    payoffs: Array
+
+    def who(self, position: Any) -> str:
+        label = printable(self.labels[int(position)])
+        return f"{self.name} {label}" if isinstance(self.labels, range) else label
+
 
 def _side(name: str, labels: Any, matched: Any, payoffs: Any, exact: bool) -> _Side:
     positions = _positions(matched, len(labels), name)
@@ -96,31 +96,32 @@ def _side(name: str, labels: Any, matched: Any, payoffs: Any, exact: bool) -> _S
 
 # %% ../../nbs/library/markets/certificate.ipynb #ff00b5e9
 _ROUNDING = 2.0**-40
+_LEAST_FLOAT = 5e-324
 
 
 class _Tolerance(NamedTuple):
     ordinary: float = 0.0
-    ceiling: float = 0.0
+    cap: float = 0.0  # the most that the size of a payoff can count for
 
     def of(self, payoffs: Array) -> Any:
         """Return each player's share of the tolerance of a condition."""
         if payoffs.dtype.kind != "f":
             return np.zeros(len(payoffs), int)
-        return _ROUNDING * np.minimum(np.abs(payoffs), self.ceiling) + (_ROUNDING * self.ordinary / 2 + 5e-324)
+        return _ROUNDING * np.minimum(np.abs(payoffs), self.cap) + (_ROUNDING * self.ordinary / 2 + _LEAST_FLOAT)
 
-
+# %% ../../nbs/library/markets/certificate.ipynb #d0f4316d
 def _tolerance(game: AssignmentGame, matched: Array, sign: int, payoffs: Array) -> _Tolerance:
     sizes = np.sort(np.abs(matched[matched != 0]))
     jumps = np.flatnonzero(sizes[1:] / 2**30 > sizes[:-1])
     ordinary = sizes[: jumps[0] + 1] if len(jumps) else sizes
-    ceiling = sizes.sum()
-    if np.abs(payoffs).max(initial=0) > ceiling:
+    cap = sizes.sum()
+    if np.abs(payoffs).max(initial=0) > cap:
         best = np.full(game.shape[0], -np.inf)
         for cells in map(Block.where, game._table.blocks()):
             np.maximum.at(best, cells.rows, sign * cells.values.astype(float))
         # Only a row that prefers another column to its own forces payoffs apart; an unused stand-in does not.
-        ceiling += np.abs(best[best > -np.abs(matched).max(initial=0)]).sum()
-    return _Tolerance(ordinary[(len(ordinary) - 1) // 2] if len(ordinary) else 0.0, ceiling)
+        cap += np.abs(best[best > -np.abs(matched).max(initial=0)]).sum()
+    return _Tolerance(ordinary[(len(ordinary) - 1) // 2] if len(ordinary) else 0.0, cap)
 
 # %% ../../nbs/library/markets/certificate.ipynb #cf8828b6
 def _close_calls(game: AssignmentGame, rows: _Side, columns: _Side, sign: int) -> Iterator[Block]:
@@ -150,8 +151,10 @@ def _check_pairs(
         gains = sign * (values - rows.payoffs[i] - columns.payoffs[j])
         allowance = 0 if game.exact else row_share[i] + column_share[j] + _ROUNDING * np.abs(values.astype(float))
         objecting = np.flatnonzero((gains > allowance) & (parts[0][i] == parts[1][j]))
-        if len(objecting) and gains[k := objecting[gains[objecting].argmax()]] > worst:
-            worst, pair = plain_number(gains[k]), (int(i[k]), int(j[k]))
+        if len(objecting):
+            k = objecting[gains[objecting].argmax()]
+            if gains[k] > worst:
+                worst, pair = plain_number(gains[k]), (int(i[k]), int(j[k]))
     if pair:
         names = f"{rows.who(pair[0])} and {columns.who(pair[1])}"
         raise _Rejected(f"{names} are a blocking pair: together they would do better by {number(worst)}", pair, worst)
@@ -168,7 +171,7 @@ def _check_shares(rows: _Side, columns: _Side, matched: Array, slack: _Tolerance
             f"the payoffs of {names} miss their entry, {number(matched[k])}, by a gap of {number(gap)}", gap=gap
         )
 
-
+# %% ../../nbs/library/markets/certificate.ipynb #315cd6bc
 def _check_singles(side: _Side, may_be_single: Mask, sign: int, slack: _Tolerance) -> None:
     allowance = slack.of(side.payoffs)
     for wrong, complaint in (

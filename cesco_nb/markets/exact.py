@@ -28,10 +28,6 @@ def _on_one_grid(*arrays: Array, finer: int = 1) -> tuple[list[Array], int]:
     denominator = math.lcm(finer, *{bottom for _, bottoms in ratios for bottom in bottoms.flat})
     return [tops * (denominator // bottoms) for tops, bottoms in ratios], denominator
 
-
-def _fractions(numerators: Array, denominator: int) -> Array:
-    return np.array([Fraction(top, denominator) for top in numerators.tolist()], object)
-
 # %% ../../nbs/library/markets/exact.ipynb #c6794c16
 class _Problem(NamedTuple):
     table: Table
@@ -46,7 +42,7 @@ class _Problem(NamedTuple):
         height, width = self.table.shape
         return np.repeat([self.optional or height > width, self.optional or width > height], [height, width])
 
-
+# %% ../../nbs/library/markets/exact.ipynb #62e1474a
 def _near_pairs(problem: _Problem, payoffs: Array) -> Block:
     """Return cells that include every pair whose entry exceeds its payoffs, with exact values."""
     rough = np.array([float(payoff * problem.scale) for payoff in payoffs.tolist()])
@@ -60,10 +56,11 @@ def _near_pairs(problem: _Problem, payoffs: Array) -> Block:
 # %% ../../nbs/library/markets/exact.ipynb #88142263
 def _snapped(price: Fraction, unit: Any) -> Fraction:
     multiple = Fraction(round(price / unit) * unit) if unit else price
-    is_dust = abs(price - multiple) * 2**44 < unit < abs(price) * 2**60  # a far smaller price is a real one
-    return multiple if is_dust else price
+    within_rounding = abs(price - multiple) * 2**44 < unit
+    on_this_scale = unit < abs(price) * 2**60  # a far smaller price is a real one, not dust
+    return multiple if within_rounding and on_this_scale else price
 
-
+# %% ../../nbs/library/markets/exact.ipynb #c12a08e3
 def _exact_payoffs(problem: _Problem, rough: Answer) -> Array:
     """Return exact payoffs near the rough ones, rows first, that share out exactly what the matching makes."""
     height, width = problem.table.shape
@@ -78,7 +75,7 @@ def _exact_payoffs(problem: _Problem, rough: Answer) -> Array:
     payoffs[height + rough.columns], payoffs[rough.rows] = shares, values - shares
     return payoffs
 
-
+# %% ../../nbs/library/markets/exact.ipynb #8a960f46
 def _miss(problem: _Problem, payoffs: Array) -> Fraction:
     cells = _near_pairs(problem, payoffs)
     (values, paid), denominator = _on_one_grid(cells.values, payoffs)
@@ -107,6 +104,9 @@ def _is_exact(found: Attempt) -> bool:
         return False
     return bool(np.count_nonzero(row_payoffs) == np.count_nonzero(row_payoffs[rows]))
 
+# %% ../../nbs/library/markets/exact.ipynb #21c8e819
+_ONE = Fraction(1)
+
 
 def _try(table: Table, sign: int, optional: bool, effort: Effort) -> tuple[_Problem, Attempt | None]:
     readable = isinstance(table, StoredTable) and table.dtype.kind == "i" and table.allowed is None
@@ -117,9 +117,6 @@ def _try(table: Table, sign: int, optional: bool, effort: Effort) -> tuple[_Prob
         found = attempt(image, sign, optional, effort.cold(), whole=not shift)
     return problem, found
 
-
-_ONE = Fraction(1)
-
 # %% ../../nbs/library/markets/exact.ipynb #8ab7d1f1
 def _real_pairs(problem: _Problem, found: Attempt) -> Answer:
     return without_idle_pairs(found.answer) if problem.optional else found.answer
@@ -128,7 +125,11 @@ def _real_pairs(problem: _Problem, found: Attempt) -> Answer:
 def _refine(problem: _Problem, found: Attempt, effort: Effort) -> tuple[Answer, Array]:
     """Return an attempt whose matching is optimal, and the exact payoffs that prove it, rows first."""
     paid, unit = np.zeros(sum(problem.table.shape), object), _ONE
-    while miss := _miss(problem, payoffs := _exact_payoffs(problem, _real_pairs(problem, found))):
+    while True:
+        payoffs = _exact_payoffs(problem, _real_pairs(problem, found))
+        miss = _miss(problem, payoffs)
+        if not miss:
+            break
         remainder, advances, denominator = _remainder(problem, payoffs, miss)
         unit /= denominator
         paid += advances * unit
@@ -151,6 +152,10 @@ def _cleared(table: Table) -> tuple[Table, int]:
         if (denominator := math.lcm(denominator, bottom)) > 2**512:
             return table, 1
     return table.converted(tops * (denominator // bottoms)), denominator
+
+# %% ../../nbs/library/markets/exact.ipynb #acd86cf8
+def _fractions(numerators: Array, denominator: int) -> Array:
+    return np.array([Fraction(top, denominator) for top in numerators.tolist()], object)
 
 
 def _rounded(payoffs: Array, height: int, free_shift: bool) -> Array:

@@ -22,7 +22,7 @@ def _scaled(value: Any, shift: int) -> float:
     top, bottom = value.as_integer_ratio()
     return float((top << shift) / bottom if shift >= 0 else top / (bottom << -shift))
 
-
+# %% ../../nbs/library/markets/floats.ipynb #19509977
 def float_image(table: Table) -> tuple[Table, int]:
     """Return the table in floats, multiplied by 2**shift, and that shift."""
     if not isinstance(table, StoredTable):
@@ -47,7 +47,7 @@ def _is_turned(table: Table, optional: bool) -> bool:
         return not table.values.flags.c_contiguous
     return height > width
 
-
+# %% ../../nbs/library/markets/floats.ipynb #5297eaea
 def _source(table: Table, sign: int, turned: bool) -> Source:
     if isinstance(table, DenseTable):
         return dense_source(table.values.T if turned else table.values, sign)
@@ -59,17 +59,17 @@ def _source(table: Table, sign: int, turned: bool) -> Source:
         table = sparse_table(table.shape[::-1], table.columns, table.rows, table.values)
     return sparse_source(table.shape, table.starts, table.columns, table.values, sign)
 
-# %% ../../nbs/library/markets/floats.ipynb #43d44fe4
-class Attempt(NamedTuple):
-    answer: Answer
-    reach: float
-
-
+# %% ../../nbs/library/markets/floats.ipynb #5004a959
 def _turned_back(answer: Answer) -> Answer:
     order = answer.columns.argsort()
     return Answer(
         answer.columns[order], answer.rows[order], answer.column_payoffs, answer.row_payoffs, answer.values[order]
     )
+
+# %% ../../nbs/library/markets/floats.ipynb #43d44fe4
+class Attempt(NamedTuple):
+    answer: Answer
+    reach: float
 
 
 def _unpacked(columns: Indices, line: Array, turned: bool) -> Answer:
@@ -77,7 +77,7 @@ def _unpacked(columns: Indices, line: Array, turned: bool) -> Answer:
     answer = Answer(np.arange(count), columns, line[count : 2 * count], line[2 * count : -2], line[:count])
     return _turned_back(answer) if turned else answer
 
-
+# %% ../../nbs/library/markets/floats.ipynb #83ba0d4c
 def _small(table: Table, sign: int, optional: bool) -> Attempt | None:
     height, width = table.shape
     if not (height and width):
@@ -90,6 +90,14 @@ def _small(table: Table, sign: int, optional: bool) -> Attempt | None:
             matrix[block.rows, block.columns] = block.values
     columns, lines = solve_stack((matrix.T if height > width else matrix)[None], sign, optional)
     return None if lines[0, -1] == FAILED else Attempt(_unpacked(columns[0], lines[0], height > width), lines[0, -2])
+
+# %% ../../nbs/library/markets/floats.ipynb #f9068a3e
+def _best_replies(table: Table, sign: int, optional: bool, column_payoffs: Array) -> Array:
+    """Return the most that each row can keep at these column payoffs, or 0 if it has no partner."""
+    best = np.full(table.shape[0], 0.0 if optional else -np.inf)
+    for cells in map(Block.where, table.blocks()):
+        np.maximum.at(best, cells.rows, sign * cells.values.astype(float) - column_payoffs[cells.columns])
+    return np.where(np.isfinite(best), best, 0.0)
 
 # %% ../../nbs/library/markets/floats.ipynb #38e4e4b0
 def attempt(table: Table, sign: int, optional: bool, effort: Effort, whole: bool = False) -> Attempt | None:
@@ -112,14 +120,6 @@ def attempt(table: Table, sign: int, optional: bool, effort: Effort, whole: bool
     )
     return Attempt(_turned_back(answer) if turned else answer, outcome.reach)
 
-
-def _best_replies(table: Table, sign: int, optional: bool, column_payoffs: Array) -> Array:
-    """Return the most that each row can keep at these column payoffs, or 0 if it has no partner."""
-    best = np.full(table.shape[0], 0.0 if optional else -np.inf)
-    for cells in map(Block.where, table.blocks()):
-        np.maximum.at(best, cells.rows, sign * cells.values.astype(float) - column_payoffs[cells.columns])
-    return np.where(np.isfinite(best), best, 0.0)
-
 # %% ../../nbs/library/markets/floats.ipynb #2f7782d1
 def is_plain_and_small(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
     return (
@@ -130,7 +130,7 @@ def is_plain_and_small(shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
         and dtype.itemsize <= 8
     )
 
-
+# %% ../../nbs/library/markets/floats.ipynb #83e5a0d3
 class Stack:
     """Small matrices of one shape and type, solved together."""
 

@@ -3,19 +3,20 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/markets/progress.ipynb #bfdda179
+# %% ../../nbs/library/markets/progress.ipynb #c7c87571
 import sys
 import time
 from typing import Any
 
-_PATIENCE = 1.0  # seconds
-
-
+# %% ../../nbs/library/markets/progress.ipynb #bfdda179
 def _is_watched() -> bool:
     """Return whether standard error is a terminal or a Jupyter cell."""
     return sys.stderr is not None and (sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"))
 
 # %% ../../nbs/library/markets/progress.ipynb #1b90271d
+_PATIENCE = 1.0  # seconds
+
+
 class Progress:
     """A context in which calling `progress(stage, done, total)` moves a bar, if one is wanted."""
 

@@ -23,13 +23,15 @@ def _as_scipy_reads_it(cost_matrix: Any) -> Array:
         raise ValueError(f"expected a matrix (2-D array), got a {matrix.ndim} array")
     return matrix
 
-
+# %% ../../nbs/library/markets/scipy_api.ipynb #916b0f2b
 def _refuse_invalid(matrix: Array, maximize: bool) -> None:
-    if matrix.dtype.kind == "f" and matrix.size and not (matrix.max() if maximize else -matrix.min()) < np.inf:
+    if matrix.dtype.kind != "f" or not matrix.size:
+        return
+    best = matrix.max() if maximize else -matrix.min()
+    if not best < np.inf:
         row, column = np.argwhere(~(matrix < np.inf if maximize else matrix > -np.inf))[0]
-        raise ValueError(
-            f"matrix contains invalid numeric entries: row {row}, column {column} is {matrix[row, column]}"
-        )
+        cell = f"row {row}, column {column} is {matrix[row, column]}"
+        raise ValueError(f"matrix contains invalid numeric entries: {cell}")
 
 # %% ../../nbs/library/markets/scipy_api.ipynb #7345fcce
 def linear_sum_assignment(cost_matrix: Any, maximize: bool = False) -> tuple[Indices, Indices]:

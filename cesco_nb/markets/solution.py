@@ -21,58 +21,10 @@ from cesco_nb.markets.text import ends, html_table, html_text, listing, number, 
 if TYPE_CHECKING:
     import pandas
 
-# %% ../../nbs/library/markets/solution.ipynb #b2e855ba
-def _header(solution: "Solution") -> list[str]:
-    return ["row", "column", "surplus" if solution.maximize else "cost", "row payoff", "column payoff"]
-
-
-def _lines(solution: "Solution") -> list[list[str]]:
-    def line(k: int) -> list[str]:
-        row, column, game = int(solution.rows[k]), int(solution.columns[k]), solution.game
-        amounts = solution.pair_values[k], solution.row_payoffs[row], solution.column_payoffs[column]
-        return [str(game.row_labels[row]), str(game.column_labels[column]), *map(number, amounts)]
-
-    return [["..."] * 5 if k is None else line(k) for k in ends(len(solution.rows))]
-
-
-def _summary(solution: "Solution") -> list[str]:
-    count = len(solution.rows)
-    lines = [f"total {_header(solution)[2]} {number(solution.value)} from {count:,} pair{'s' * (count != 1)}"]
-    for side, singles in (("rows", solution.unmatched_rows), ("columns", solution.unmatched_columns)):
-        if singles:
-            lines.append(f"unmatched {side}: {listing(singles)}")
-    if solution.took_over:
-        lines.append("the paper's rounds did not settle it, so the exact finish took over")
-    return lines
-
-# %% ../../nbs/library/markets/solution.ipynb #ee60ab7e
-def _singles(labels: Any, matched: Indices) -> list[Hashable]:
-    return [labels[k] for k in np.flatnonzero(np.bincount(matched, minlength=len(labels)) == 0).tolist()]
-
-
-def _frame(solution: "Solution") -> "pandas.DataFrame":
-    import pandas
-
-    pairs = solution.pairs
-    pairs += [(row, None) for row in solution.unmatched_rows] + [
-        (None, column) for column in solution.unmatched_columns
-    ]
-    # Left to itself, pandas would turn whole-number labels into floats to make room for a missing partner.
-    labels = [
-        pandas.Series([pair[k] for pair in pairs], dtype=object if len(pairs) > len(solution.rows) else None)
-        for k in (0, 1)
-    ]
-    amounts = solution.pair_values, solution.row_payoffs[solution.rows], solution.column_payoffs[solution.columns]
-    padded = [np.concatenate([part, np.zeros(len(pairs) - len(part), part.dtype)]) for part in amounts]
-    names = [name.replace(" ", "_") for name in _header(solution)]
-    return pandas.DataFrame(
-        dict(zip(names, labels + [pandas.Series(part, dtype=part.dtype) for part in padded], strict=True))
-    )
-
-# %% ../../nbs/library/markets/solution.ipynb #5e97f7b5
+# %% ../../nbs/library/markets/solution.ipynb #0045198d
 @dataclass(frozen=True, eq=False, repr=False)
-class _Arrays:
-    """The numbers of a solution, as read-only arrays."""
+class _Pairing:
+    """Who pairs with whom in a solution."""
 
     game: AssignmentGame
     _answer: Answer
@@ -86,6 +38,31 @@ class _Arrays:
     def columns(self) -> Indices:
         """The position of each matched row's column."""
         return read_only(self._answer.columns)
+
+    @property
+    def pairs(self) -> list[tuple[Hashable, Hashable]]:
+        """The matched pairs, as (row label, column label)."""
+        rows, columns = self.game.row_labels, self.game.column_labels
+        return [(rows[i], columns[j]) for i, j in zip(self.rows.tolist(), self.columns.tolist(), strict=True)]
+
+    @property
+    def unmatched_rows(self) -> list[Hashable]:
+        """The labels of the rows that stay single."""
+        return _singles(self.game.row_labels, self.rows)
+
+    @property
+    def unmatched_columns(self) -> list[Hashable]:
+        """The labels of the columns that stay single."""
+        return _singles(self.game.column_labels, self.columns)
+
+# %% ../../nbs/library/markets/solution.ipynb #ee60ab7e
+def _singles(labels: Any, matched: Indices) -> list[Hashable]:
+    uses = np.bincount(matched, minlength=len(labels))
+    return [labels[k] for k in np.flatnonzero(uses == 0).tolist()]
+
+# %% ../../nbs/library/markets/solution.ipynb #9ca56c53
+class _Money(_Pairing):
+    """What each pair makes in a solution, and how it is shared."""
 
     @property
     def pair_values(self) -> Array:
@@ -115,7 +92,7 @@ class _Arrays:
 
 # %% ../../nbs/library/markets/solution.ipynb #b4f91bdb
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution(_Arrays):
+class Solution(_Money):
     """An optimal matching, with stable payoffs that prove it. `solve` makes these.
 
     With `method="paper"`, `rounds` records the rounds, and `took_over` says whether they left work to the exact finish.
@@ -126,22 +103,6 @@ class Solution(_Arrays):
     method: str
     rounds: tuple[Any, ...] = ()
     took_over: bool = False
-
-    @property
-    def pairs(self) -> list[tuple[Hashable, Hashable]]:
-        """The matched pairs, as (row label, column label)."""
-        rows, columns = self.game.row_labels, self.game.column_labels
-        return [(rows[i], columns[j]) for i, j in zip(self.rows.tolist(), self.columns.tolist(), strict=True)]
-
-    @property
-    def unmatched_rows(self) -> list[Hashable]:
-        """The labels of the rows that stay single."""
-        return _singles(self.game.row_labels, self.rows)
-
-    @property
-    def unmatched_columns(self) -> list[Hashable]:
-        """The labels of the columns that stay single."""
-        return _singles(self.game.column_labels, self.columns)
 
     def verify(self) -> Report:
         """Check this solution's certificate against its matrix."""
@@ -156,3 +117,43 @@ class Solution(_Arrays):
 
     def _repr_html_(self) -> str:
         return f"{html_table(_header(self), _lines(self))}<p>{'<br>'.join(map(html_text, _summary(self)))}</p>"
+
+# %% ../../nbs/library/markets/solution.ipynb #b2e855ba
+def _header(solution: "Solution") -> list[str]:
+    return ["row", "column", "surplus" if solution.maximize else "cost", "row payoff", "column payoff"]
+
+
+def _lines(solution: "Solution") -> list[list[str]]:
+    def line(k: int) -> list[str]:
+        row, column, game = int(solution.rows[k]), int(solution.columns[k]), solution.game
+        amounts = solution.pair_values[k], solution.row_payoffs[row], solution.column_payoffs[column]
+        return [str(game.row_labels[row]), str(game.column_labels[column]), *map(number, amounts)]
+
+    return [["..."] * 5 if k is None else line(k) for k in ends(len(solution.rows))]
+
+# %% ../../nbs/library/markets/solution.ipynb #c40ce9cf
+def _summary(solution: "Solution") -> list[str]:
+    count = len(solution.rows)
+    lines = [f"total {_header(solution)[2]} {number(solution.value)} from {count:,} pair{'s' * (count != 1)}"]
+    for side, singles in (("rows", solution.unmatched_rows), ("columns", solution.unmatched_columns)):
+        if singles:
+            lines.append(f"unmatched {side}: {listing(singles)}")
+    if solution.took_over:
+        lines.append("the paper's rounds did not settle it, so the exact finish took over")
+    return lines
+
+# %% ../../nbs/library/markets/solution.ipynb #2538f337
+def _frame(solution: "Solution") -> "pandas.DataFrame":
+    import pandas
+
+    singles: list[tuple[Hashable, Hashable]] = [(row, None) for row in solution.unmatched_rows]
+    singles += [(None, column) for column in solution.unmatched_columns]
+    lines = solution.pairs + singles
+    # Left to itself, pandas would turn whole-number labels into floats to make room for a missing partner.
+    parts = [pandas.Series([line[side] for line in lines], dtype=object if singles else None) for side in (0, 1)]
+    amounts = solution.pair_values, solution.row_payoffs[solution.rows], solution.column_payoffs[solution.columns]
+    for amount in amounts:
+        padded = np.concatenate([amount, np.zeros(len(singles), amount.dtype)])
+        parts.append(pandas.Series(padded, dtype=padded.dtype))
+    names = [name.replace(" ", "_") for name in _header(solution)]
+    return pandas.DataFrame(dict(zip(names, parts, strict=True)))

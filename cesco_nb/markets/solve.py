@@ -17,28 +17,46 @@ from cesco_nb.markets.progress import Progress
 from cesco_nb.markets.solution import Solution
 from cesco_nb.markets.tables import Array, DenseTable, Indices, StoredTable, Table
 
+# %% ../../nbs/library/markets/solve.ipynb #d3a2a1db
+_JUMP = 2.0**30
+_TINY, _HUGE = 1e-290, 1e300
+
+
+def _is_one_scale(sizes: Array) -> bool:
+    """Return whether these positive sizes, in rising order, can share a computation in floats."""
+    has_jump = (sizes[1:] / _JUMP > sizes[:-1]).any()
+    return bool(sizes[0] >= _TINY and not has_jump)
+
+# %% ../../nbs/library/markets/solve.ipynb #e5052b9d
+_HEADROOM = 2.0**8
+
+
+def _stayed_small(reach: float, size_sum: float, ordinary: float) -> bool:
+    return bool(reach <= _HEADROOM * size_sum and reach <= _JUMP * ordinary)
+
+# %% ../../nbs/library/markets/solve.ipynb #1dc463ee
+_SLACK = 2.0**-42
+
+
+def _adds_up(answer: Answer, size_sum: float, ordinary: float) -> bool:
+    left, right = answer.row_payoffs[answer.rows], answer.column_payoffs[answer.columns]
+    involved = np.abs(answer.values) + np.minimum(np.abs(left) + np.abs(right), size_sum) + ordinary
+    if not (np.abs(left + right - answer.values) <= _SLACK * involved).all():
+        return False
+    sides = (answer.row_payoffs, answer.rows), (answer.column_payoffs, answer.columns)
+    singles = (np.delete(payoffs, matched) for payoffs, matched in sides if len(payoffs) > len(matched))
+    return all(np.abs(payoffs).max() <= _SLACK * ordinary for payoffs in singles)
+
 # %% ../../nbs/library/markets/solve.ipynb #82436034
 def _is_sound(found: Attempt) -> bool:
-    rows, columns, row_payoffs, column_payoffs, values = found.answer
-    sizes = np.abs(values)
-    ladder = np.sort(sizes[sizes > 0])
-    if not len(ladder):
+    sizes = np.abs(found.answer.values)
+    sizes = np.sort(sizes[sizes > 0])
+    if not len(sizes):
         return found.reach == 0
-    if not found.reach < 1e300 or ladder[0] < 1e-290 or (ladder[1:] / 2**30 > ladder[:-1]).any():
+    if not (found.reach < _HUGE and _is_one_scale(sizes)):
         return False
-    ceiling, ordinary = ladder.sum(), ladder[(len(ladder) - 1) // 2]
-    left, right = row_payoffs[rows], column_payoffs[columns]
-    scale = sizes + np.minimum(np.abs(left) + np.abs(right), ceiling) + ordinary
-    return bool(
-        found.reach <= 2**8 * ceiling
-        and found.reach <= 2**30 * ordinary
-        and (np.abs(left + right - values) <= 2.0**-42 * scale).all()
-        and all(
-            np.abs(np.delete(paid, matched)).max(initial=0) <= 2.0**-42 * ordinary
-            for paid, matched in ((row_payoffs, rows), (column_payoffs, columns))
-            if len(paid) > len(matched)
-        )
-    )
+    size_sum, ordinary = sizes.sum(), sizes[(len(sizes) - 1) // 2]
+    return _stayed_small(found.reach, size_sum, ordinary) and _adds_up(found.answer, size_sum, ordinary)
 
 # %% ../../nbs/library/markets/solve.ipynb #983f4b09
 def _best(table: Table, sign: int, optional: bool, effort: Effort) -> Answer | None:
@@ -53,22 +71,27 @@ def _best(table: Table, sign: int, optional: bool, effort: Effort) -> Answer | N
             return found.answer
     return solve_exactly(table, sign, optional, effort.cold())
 
+# %% ../../nbs/library/markets/solve.ipynb #c2d6fa01
+def _largest_matching(table: Table, effort: Effort) -> Answer:
+    assert isinstance(table, StoredTable)  # no other kind forbids a pair
+    ones = table.converted(np.ones(table.values.shape, np.float32))
+    found = attempt(ones, 1, True, effort.cold(), whole=True)
+    assert found is not None
+    return without_idle_pairs(found.answer)
+
 # %% ../../nbs/library/markets/solve.ipynb #ed245dcc
 def _crowd(table: Table, of_rows: bool, effort: Effort) -> tuple[Indices, Indices]:
     """Return the rows and columns of the largest crowd on one side, with its partners; none if there is no crowd."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import dijkstra
 
-    assert isinstance(table, StoredTable)  # no other kind forbids a pair
-    ones = table.converted(np.ones(table.values.shape, np.float32))
-    found = attempt(ones, 1, True, effort.cold(), whole=True)
-    assert found is not None
-    matched, side, cells = without_idle_pairs(found.answer), 0 if of_rows else 1, table.pairs()
-    members, partners, count = cells[side], cells[1 - side], table.shape[side]
-    partner_of = np.full(table.shape[1 - side], count)
-    partner_of[matched[1 - side]] = matched[side]
+    side, other = (0, 1) if of_rows else (1, 0)
+    matched, cells, count = _largest_matching(table, effort), table.pairs(), table.shape[side]
+    members, partners = cells[side], cells[other]
+    holder = np.full(table.shape[other], count)  # `count` stands for nobody
+    holder[matched[other]] = matched[side]
+    steps = coo_array((np.ones(len(members)), (members, holder[partners])), shape=(count + 1, count + 1)).tocsr()
     singles = np.setdiff1d(np.arange(count), matched[side])
-    steps = coo_array((np.ones(len(members)), (members, partner_of[partners])), shape=(count + 1, count + 1)).tocsr()
     reached = np.isfinite(dijkstra(steps, indices=singles, min_only=True))[:count]
     crowd: tuple[Array, Array] = np.flatnonzero(reached), np.unique(partners[reached[members]])
     return crowd if of_rows else crowd[::-1]
@@ -85,7 +108,7 @@ def _joined(parts: list[tuple[Indices, Indices, Answer]]) -> Answer:
     order = rows.argsort()
     return Answer(rows[order], columns[order], row_payoffs, column_payoffs, values[order])
 
-
+# %% ../../nbs/library/markets/solve.ipynb #2b1ed54c
 def _without_a_full_matching(game: AssignmentGame, sign: int, match: Match, effort: Effort) -> Answer:
     table, (height, width) = game._table, game.shape
     refuse_infinity(game, sign > 0)
@@ -93,8 +116,10 @@ def _without_a_full_matching(game: AssignmentGame, sign: int, match: Match, effo
         rows, columns = _crowd(table, match == "most" or height <= width, effort)
         if match == "all" and len(rows) != len(columns):
             raise infeasible(rows, columns, (game.row_labels, game.column_labels))
-        if height - len(rows) + len(columns) < min(height, width) and match == "most":
-            groups = (rows, columns), (np.setdiff1d(np.arange(height), rows), np.setdiff1d(np.arange(width), columns))
+        most_pairs = height - len(rows) + len(columns)
+        if match == "most" and most_pairs < min(height, width):
+            others = np.setdiff1d(np.arange(height), rows), np.setdiff1d(np.arange(width), columns)
+            groups = (rows, columns), others
             effort = effort._replace(start=None)  # prices for the whole market do not fit a part
             parts = [(*group, _maximise(AssignmentGame(table.part(*group)), sign, "all", effort)) for group in groups]
             return _joined(parts)
@@ -104,14 +129,15 @@ def _without_a_full_matching(game: AssignmentGame, sign: int, match: Match, effo
 
 # %% ../../nbs/library/markets/solve.ipynb #1b4885fa
 def _maximise(game: AssignmentGame, sign: int, match: Match, effort: Effort) -> Answer:
+    optional = match == "profitable"
     if game.exact:
         refuse_infinity(game, sign > 0)  # among floats, the engine meets it in passing
-    answer = _best(game._table, sign, match == "profitable", effort) or _without_a_full_matching(
-        game, sign, match, effort
-    )
-    return without_idle_pairs(answer) if match == "profitable" else answer
+    answer = _best(game._table, sign, optional, effort)
+    if answer is None:
+        answer = _without_a_full_matching(game, sign, match, effort)
+    return without_idle_pairs(answer) if optional else answer
 
-
+# %% ../../nbs/library/markets/solve.ipynb #6611c668
 def solve_table(
     table: Table | AssignmentGame,
     maximize: bool,
@@ -133,7 +159,7 @@ def _the_short_way(table: Table, maximize: bool, match: Match) -> Answer | None:
     stack = Stack(table.values[None], 1 if maximize else -1, match == "profitable")
     return stack.answer(0) if stack.passed(0) else None
 
-
+# %% ../../nbs/library/markets/solve.ipynb #442801fb
 def check_options(method: str, threads: int | None) -> None:
     """Check the options that choose how to solve."""
     if method not in ("auto", "paper", "auction"):
