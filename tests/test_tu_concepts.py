@@ -309,6 +309,55 @@ def test_a_stand_in_worth_does_not_blur_the_others():
     assert tau_value(game.with_grand_worth(2)).tolist() == pytest.approx([1, 1, 0])
 
 
+HUGE = 1.5 * 2.0**1023  # a float, but twice this is not
+
+
+@pytest.mark.filterwarnings("error")
+def test_in_core_judges_amounts_beyond_the_range_of_floats():
+    big = 10**400
+    verdict = in_core(TUGame.from_lexicographic([0, 0, 0, 4 * big, 3 * big, 2 * big, 6 * big]), [1.0, 2.0, 3.0])
+    assert (verdict.coalition, verdict.excess, verdict.gap) == ({0, 1}, 4 * big - 3, 6 - 6 * big)
+    assert in_core(TUGame.from_lexicographic([0, 0, -big, 4, 3, 2, 6]), [3.0, 2.0, 1.0])
+    firm = TUGame.from_lexicographic([0, 0, 0, 4.0, 3, 2, 6])
+    assert in_core(firm, [big, 0, 0]).gap == big - 6
+    verdict = in_core(firm, [-HUGE, -HUGE, HUGE])
+    assert (verdict.coalition, verdict.excess, verdict.gap) == ({0, 1}, 2 * int(HUGE) + 4, -HUGE)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_shapley_value_survives_contributions_that_overflow():
+    assert shapley_value(TUGame.from_lexicographic([-HUGE, 0, HUGE])).tolist() == [0, HUGE]
+    game = TUGame.from_lexicographic([-HUGE] * 3 + [HUGE] * 4)
+    assert shapley_value(game).tolist() == pytest.approx([HUGE / 3] * 3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_evidence_too_large_for_a_float_stays_exact():
+    with pytest.raises(EmptyCoreError) as caught:
+        core_point(TUGame.from_lexicographic([0, 0, 0] + [HUGE] * 4))
+    assert caught.value.worth == 3 * int(HUGE) // 2
+    crowded = TUGame.from_lexicographic([HUGE] * 6 + [-HUGE])
+    assert least_core(crowded).epsilon == 5 * int(HUGE) // 3
+    with pytest.raises(UndefinedConceptError, match=str(4 * int(HUGE))):
+        nucleolus(crowded)
+    with pytest.raises(UndefinedConceptError, match=str(-6 * int(HUGE))):
+        tau_value(crowded)
+
+
+@pytest.mark.filterwarnings("error")
+def test_payoffs_too_large_for_floats_are_refused_with_advice():
+    game = TUGame.from_lexicographic([HUGE, -HUGE, HUGE])  # the first player is due 1.5 times HUGE
+    for concept in (nucleolus, prenucleolus, shapley_value, tau_value, core_point, least_core):
+        with pytest.raises(ValueError, match="too large for floats"):
+            concept(game)
+    with pytest.raises(ValueError, match="too large for floats"):
+        list(core_vertices(game))
+    with pytest.raises(ValueError, match="too large for floats"):
+        dominance_path(TUGame.from_lexicographic([0, 0, 10**400]), [0.0, 6.0])
+    with pytest.raises(ValueError, match="too large for floats"):
+        in_core(game, [10**400, 0.5])
+
+
 def test_a_speck_decides_whether_the_core_is_empty():
     speck = Fraction(1, 10**40)
     assert core_point(TUGame([0, 0, 0, 2, 0, 2, 2, 3])).tolist() == [1, 1, 1]

@@ -3,15 +3,14 @@
 # %% auto #0
 __all__ = ['CoreCheck', 'in_core', 'core_point']
 
-# %% ../../nbs/library/games/core.ipynb #ccbe4eb1
+# %% ../../nbs/library/games/core.ipynb #aea32068
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from cesco_nb.games.balanced import BalancedFamily
-from cesco_nb.games.excesses import FOR_MARKETS, MAX_PLAYERS, Ledger, Point, margin, to_payoffs
+from cesco_nb.games.excesses import FOR_MARKETS, MAX_PLAYERS, Ledger, Point, margin, reported, to_payoffs, within_floats
 from cesco_nb.games.game import TUGame
 from cesco_nb.games.least_core import smallest_fine
 from cesco_nb.games.results import EmptyCoreError, Payoffs, refuse_large
@@ -47,12 +46,12 @@ class CoreCheck:
 # %% ../../nbs/library/games/core.ipynb #7bc814d6
 def _loudest(game: TUGame, point: Point, exact: bool) -> int:
     """Return the mask of a coalition of largest excess, other than the grand coalition."""
-    if not exact:
+    if not exact and max(map(abs, point)) < 1e300 and np.abs(game.values).max() < 1e300:
         return int(game.excesses([float(payoff) for payoff in point])[:-1].argmax())
     ledger = Ledger(game)
     overshoots = ledger.overshoots(point)[:-1]
     best = int(overshoots.argmax())
-    if overshoots[best] <= 0 or game.values.dtype != object:
+    if overshoots[best] <= 0 or game.values.dtype.kind == "i":
         return best
     return max(np.flatnonzero(overshoots == overshoots[best]).tolist(), key=lambda mask: ledger.excess(mask, point))
 
@@ -62,18 +61,19 @@ def in_core(game: TUGame, x: Any, *, tol: float | None = None) -> CoreCheck:
 
     Amounts up to `tol` are overlooked: by default none on exact input, and 1e-12 of the largest payoff on floats.
     """
-    payoffs = as_payoffs(x, game.n_players)
+    with within_floats():  # one float among the payoffs makes floats of them all
+        payoffs = as_payoffs(x, game.n_players)
     exact, point = game.exact and is_exact(payoffs), [Fraction(payoff) for payoff in payoffs.tolist()]
     overlooked = margin(exact, point) if tol is None else as_number(tol, "tol")
     if overlooked < 0:
         raise ValueError(f"tol must not be negative, but it is {tol}")
     ledger, mask = Ledger(game), _loudest(game, point, exact)
     excess, gap = ledger.excess(mask, point), -ledger.excess(ledger.everyone, point)
-    amount = as_number if exact else float
-    shown_gap = amount(gap if abs(gap) > overlooked else 0)
+    shown_gap = reported(gap if abs(gap) > overlooked else 0, exact)
     if excess <= overlooked:
-        return CoreCheck(None, amount(0), shown_gap)
-    return CoreCheck(members(mask), amount(excess), shown_gap, tuple(game.labels[i] for i in sorted(members(mask))))
+        return CoreCheck(None, reported(0, exact), shown_gap)
+    names = tuple(game.labels[player] for player in sorted(members(mask)))
+    return CoreCheck(members(mask), reported(excess, exact), shown_gap, names)
 
 # %% ../../nbs/library/games/core.ipynb #26f6b468
 def stable_point(game: TUGame) -> Point:
@@ -83,13 +83,18 @@ def stable_point(game: TUGame) -> Point:
     epsilon, point, weights = smallest_fine(game)
     if epsilon <= 0:
         return point
-    family = BalancedFamily(game, {members(mask): weights[mask] for mask in sorted(weights)})
+    from sympy import Rational  # slow to import, and needed only here
+
+    ledger = Ledger(game)
+    family = {members(mask): Rational(weights[mask]) for mask in sorted(weights)}
+    worth = sum(weight * ledger.worth(mask) for mask, weight in weights.items())
+    shown_worth, lead = (reported(amount, game.exact) for amount in (worth, worth - ledger.worth(ledger.everyone)))
     terms = ", ".join(f"{coalition_name(group, game.labels)} with weight {weight}" for group, weight in family.items())
     raise EmptyCoreError(
-        f"the core is empty: the balanced family {terms} is worth {show(family.worth)}, "
-        f"which is {show(family.worth - game.grand_worth)} more than the grand coalition",
+        f"the core is empty: the balanced family {terms} is worth {show(shown_worth)}, "
+        f"which is {show(lead)} more than the grand coalition",
         family,
-        family.worth,
+        shown_worth,
     )
 
 # %% ../../nbs/library/games/core.ipynb #6f32dd5f

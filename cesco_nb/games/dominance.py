@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['DominancePath', 'dominance_path']
 
-# %% ../../nbs/library/games/dominance.ipynb #bc364a73
+# %% ../../nbs/library/games/dominance.ipynb #d81ef389
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,15 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cesco_nb.games.core import CoreCheck, in_core, stable_point
-from cesco_nb.games.excesses import FOR_MARKETS, MAX_PLAYERS, margin
+from cesco_nb.games.excesses import FOR_MARKETS, MAX_PLAYERS, margin, within_floats
 from cesco_nb.games.game import Game, TUGame
 from cesco_nb.games.results import Payoffs, refuse_large
 from cesco_nb.games.values import Coalition, Table, Tabular, as_number, as_payoffs, coalition_name, is_exact, show
 
+# %% ../../nbs/library/games/dominance.ipynb #5bec5119
 Vector: TypeAlias = NDArray[Any]
 Check: TypeAlias = Callable[[Vector], CoreCheck]
 
-# %% ../../nbs/library/games/dominance.ipynb #5bec5119
+
 def _slide(game: Game, anchor: Vector, proposal: Vector, objector: Coalition, check: Check) -> tuple[Vector, Coalition]:
     """Return the last core point on the way from the anchor to the proposal, and the coalition that is tight there."""
     edge, stopper, share = anchor, objector, 1
@@ -77,6 +78,7 @@ class DominancePath(Tabular):
         return f"Into the core in {steps} step{'' if steps == 1 else 's'}", header, rows
 
 # %% ../../nbs/library/games/dominance.ipynb #cd2adef5
+@within_floats()
 def walk_into_core(game: Game, start: Any, anchor: Any, check: Check) -> DominancePath:
     """Return a dominance path for any game, given one of its core points and its `in_core`."""
     start = as_payoffs(start, game.n_players)

@@ -3,9 +3,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/games/excesses.ipynb #32a5ea86
+# %% ../../nbs/library/games/excesses.ipynb #640a5eac
 import math
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -15,7 +17,7 @@ from numpy.typing import NDArray
 
 from cesco_nb.games.game import TUGame
 from cesco_nb.games.results import Payoffs
-from cesco_nb.games.values import members, subset_sums
+from cesco_nb.games.values import Number, as_number, members, subset_sums
 
 # %% ../../nbs/library/games/excesses.ipynb #5033fb5f
 MAX_PLAYERS = 20
@@ -29,10 +31,36 @@ def margin(exact: bool, point: Iterable[Any]) -> Fraction:
     """Return the largest excess at these payoffs that may be put down to rounding."""
     return Fraction(0) if exact else Fraction(ROUNDING) * Fraction(max(map(abs, point), default=0))
 
+# %% ../../nbs/library/games/excesses.ipynb #6d3551d7
+def reported(amount: Fraction | int, exact: bool) -> Number:
+    """Return the amount as a float, unless the input was exact or no float is large enough."""
+    fits = -sys.float_info.max <= amount <= sys.float_info.max
+    return float(amount) if fits and not exact else as_number(amount)
+
+
+@contextmanager
+def within_floats() -> Iterator[None]:
+    """Turn an overflow into an error that says what to do."""
+    try:
+        with np.errstate(over="raise"):
+            yield
+    except (OverflowError, FloatingPointError):
+        raise ValueError("an amount is too large for floats; give all the numbers as integers or fractions") from None
+
 
 def to_payoffs(game: TUGame, point: Iterable[Any]) -> Payoffs:
     """Return a split with the game's labels: in fractions if the game is exact, and otherwise in floats."""
-    return Payoffs(np.array([Fraction(payoff) if game.exact else float(payoff) for payoff in point]), game.labels)
+    with within_floats():
+        return Payoffs(np.array([Fraction(payoff) if game.exact else float(payoff) for payoff in point]), game.labels)
+
+# %% ../../nbs/library/games/excesses.ipynb #d861974b
+def _whole_worths(ledger: "Ledger", units: int, headroom: int) -> NDArray[Any]:
+    """Return each worth times `units`, rounded up, in a type to which `headroom` can be added."""
+    if ledger.values.dtype.kind != "i":
+        tops, bottoms = ledger.ratios
+        return np.asarray(-(tops * -units // bottoms))  # the two signs make the division round up
+    reach = (int(np.abs(ledger.values).max()) + 1) * units + headroom
+    return np.asarray(ledger.values.astype(np.int64 if reach < 2**63 else object) * units)
 
 # %% ../../nbs/library/games/excesses.ipynb #1aa2f31e
 class Ledger:
@@ -62,12 +90,7 @@ class Ledger:
         """Return by how many small units, rounded up, each coalition's excess is above `level`."""
         units = math.lcm(level.denominator, *(payoff.denominator for payoff in point))
         shares, allowed = [int(payoff * units) for payoff in point], int(level * units)
-        if self.values.dtype.kind != "i":
-            tops, bottoms = self.ratios
-            worths = -(tops * -units // bottoms)
-        else:
-            reach = (int(np.abs(self.values).max()) + 1) * units + sum(map(abs, shares)) + abs(allowed)
-            worths = self.values.astype(np.int64 if reach < 2**63 else object) * units
+        worths = _whole_worths(self, units, sum(map(abs, shares)) + abs(allowed))
         return np.asarray(worths - subset_sums(np.array(shares, dtype=worths.dtype)) - allowed)
 
 # %% ../../nbs/library/games/excesses.ipynb #d9179b48

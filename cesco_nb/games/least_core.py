@@ -3,10 +3,19 @@
 # %% auto #0
 __all__ = ['LeastCore', 'least_core']
 
-# %% ../../nbs/library/games/least_core.ipynb #89a61dd0
+# %% ../../nbs/library/games/least_core.ipynb #c081fdfa
 from dataclasses import dataclass
 
-from cesco_nb.games.excesses import FOR_MARKETS, MAX_PLAYERS, Ledger, margin, open_moves, to_payoffs, unsettled
+from cesco_nb.games.excesses import (
+    FOR_MARKETS,
+    MAX_PLAYERS,
+    Ledger,
+    margin,
+    open_moves,
+    reported,
+    to_payoffs,
+    unsettled,
+)
 from cesco_nb.games.game import TUGame
 from cesco_nb.games.program import Optimum, least_excess
 from cesco_nb.games.results import Payoffs, UndefinedConceptError, refuse_large
@@ -35,11 +44,11 @@ class LeastCore(Tabular):
         )
         return caption, ("player", "payoff"), list(zip(self.point.labels, self.point.tolist(), strict=True))
 
-
+# %% ../../nbs/library/games/least_core.ipynb #3af9c7a8
 def least_core(game: TUGame) -> LeastCore:
     """Return the least largest excess of a proper coalition over all pre-imputations, and one that attains it."""
     refuse_large("least_core", game.n_players, MAX_PLAYERS, FOR_MARKETS)
     if game.n_players == 1:
         raise UndefinedConceptError("a game of one player has no least core: no smaller coalition could break away")
     epsilon, point, _ = smallest_fine(game)
-    return LeastCore(epsilon if game.exact else float(epsilon), to_payoffs(game, point))
+    return LeastCore(epsilon if game.exact else reported(epsilon, exact=False), to_payoffs(game, point))

@@ -3,11 +3,20 @@
 # %% auto #0
 __all__ = ['prenucleolus', 'nucleolus']
 
-# %% ../../nbs/library/games/nucleolus.ipynb #aa17ae29
+# %% ../../nbs/library/games/nucleolus.ipynb #ead3ff45
 from collections.abc import Iterator
 from fractions import Fraction
 
-from cesco_nb.games.excesses import FOR_MARKETS, MAX_PLAYERS, Ledger, margin, open_moves, to_payoffs, unsettled
+from cesco_nb.games.excesses import (
+    FOR_MARKETS,
+    MAX_PLAYERS,
+    Ledger,
+    margin,
+    open_moves,
+    reported,
+    to_payoffs,
+    unsettled,
+)
 from cesco_nb.games.game import TUGame
 from cesco_nb.games.kohlberg import passes_kohlberg
 from cesco_nb.games.program import Optimum, least_excess
@@ -48,6 +57,6 @@ def nucleolus(game: TUGame) -> Payoffs:
     if deficit > margin(game.exact, alone):
         raise UndefinedConceptError(
             f"the game has no nucleolus, because it has no imputation: the players make "
-            f"{show(deficit if game.exact else float(deficit))} more alone than together; its prenucleolus does exist"
+            f"{show(reported(deficit, game.exact))} more alone than together; its prenucleolus does exist"
         )
     return to_payoffs(game, alone) if deficit >= 0 else _fairest(game, floors=True)

@@ -3,29 +3,38 @@
 # %% auto #0
 __all__ = ['shapley_value']
 
-# %% ../../nbs/library/games/shapley.ipynb #85797e04
+# %% ../../nbs/library/games/shapley.ipynb #9b08d6a7
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cesco_nb.games.excesses import MAX_PLAYERS, to_payoffs
 from cesco_nb.games.game import TUGame
 from cesco_nb.games.results import Payoffs, refuse_large
 from cesco_nb.games.values import subset_sums
 
+# %% ../../nbs/library/games/shapley.ipynb #15ad1c30
+def _contributions(worths: NDArray[Any], player: int) -> NDArray[Any]:
+    """Return what the player adds to each coalition of the others, in order of bitmask."""
+    runs = worths.reshape(-1, 2, 1 << player)
+    return np.asarray(runs[:, 1] - runs[:, 0]).ravel()
+
 # %% ../../nbs/library/games/shapley.ipynb #5e74e87b
 def shapley_value(game: TUGame) -> Payoffs:
     """Return each player's marginal contribution, averaged over all orders of arrival."""
     n = game.n_players
     refuse_large("shapley_value", n, MAX_PLAYERS, "estimate it by averaging the contributions in some random orders")
-    worths = game.values.astype(object if game.exact else float)
+    unit = 4 if not game.exact and np.abs(game.values).max() > 1e300 else 1
+    worths = game.values.astype(object) if game.exact else game.values / unit
     sizes = subset_sums(np.ones(n - 1, dtype=np.int64))
     by_size = {k: np.flatnonzero(sizes == k) for k in range(n)}
     value = []
     for player in range(n):
-        pairs = worths.reshape(-1, 2, 1 << player)
-        gains = (pairs[:, 1] - pairs[:, 0]).ravel()
+        gains = _contributions(worths, player)
         parts = [(gains[sets], n * math.comb(n - 1, k)) for k, sets in by_size.items()]
-        value.append(sum(Fraction(part.sum(), count) if game.exact else (part / count).sum() for part, count in parts))
+        mean = sum(Fraction(part.sum(), count) if game.exact else (part / count).sum() for part, count in parts)
+        value.append(unit * Fraction(mean))
     return to_payoffs(game, value)

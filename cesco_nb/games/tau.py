@@ -3,12 +3,21 @@
 # %% auto #0
 __all__ = ['tau_value']
 
-# %% ../../nbs/library/games/tau.ipynb #f40588d9
+# %% ../../nbs/library/games/tau.ipynb #ca7ac930
 from fractions import Fraction
 
 import numpy as np
 
-from cesco_nb.games.excesses import FOR_MARKETS, MAX_PLAYERS, Ledger, Point, margin, to_payoffs, whole_excesses
+from cesco_nb.games.excesses import (
+    FOR_MARKETS,
+    MAX_PLAYERS,
+    Ledger,
+    Point,
+    margin,
+    reported,
+    to_payoffs,
+    whole_excesses,
+)
 from cesco_nb.games.game import TUGame
 from cesco_nb.games.results import Payoffs, UndefinedConceptError, refuse_large
 from cesco_nb.games.values import show
@@ -31,7 +40,7 @@ def _obstacle(game: TUGame, rights: Point, utopia: Point) -> str | None:
     """Return why the game is not quasi-balanced, or None if it is."""
 
     def text(amount: Fraction | int) -> str:
-        return show(amount if game.exact else float(amount))
+        return show(reported(amount, game.exact))
 
     grand = Fraction(game.grand_worth)
     rounding = margin(game.exact, [grand, *rights])

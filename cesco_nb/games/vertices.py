@@ -49,6 +49,17 @@ def _vertex(ledger: Ledger, tight: Tight) -> Point:
             break
     return point
 
+# %% ../../nbs/library/games/vertices.ipynb #76be88dc
+def _easy_cone(tight: Tight, n: int) -> tuple[Moves, list[int]]:
+    """Return the rays of the cone of the first coalitions that each use up a move, and those coalitions."""
+    moves, rays, used = open_moves([], n), np.zeros((0, n), dtype=np.int64), []
+    for mask in tight:
+        moves, spent = fix_total(moves, mask)
+        if spent is not None:
+            rays = np.vstack([cancel(rays, spent, mask), spent])
+            used.append(mask)
+    return rays, used
+
 # %% ../../nbs/library/games/vertices.ipynb #4e0ebde7
 def _cut(rays: Moves, used: list[int], mask: int) -> Moves:
     """Return the extreme rays of the cone of the `used` coalitions, once it must not hurt this one either."""
@@ -59,19 +70,15 @@ def _cut(rays: Moves, used: list[int], mask: int) -> Moves:
     for helping in np.flatnonzero(changes > 0):
         both_tight = (1 - loose[hurting]) * (1 - loose[helping])
         near = both_tight.sum(axis=1) >= n - 3
-        adjacent = hurting[near][(both_tight[near] @ loose.T == 0).sum(axis=1) == 2]
+        rays_on_face = (both_tight[near] @ loose.T == 0).sum(axis=1)
+        adjacent = hurting[near][rays_on_face == 2]
         kept.append(cancel(rays[adjacent], rays[helping], mask))
     return np.concatenate(kept)
 
 # %% ../../nbs/library/games/vertices.ipynb #2518c3a7
 def _edges(tight: Tight, n: int) -> Moves:
     """Return the directions of the core's edges at the vertex where these coalitions are tight."""
-    moves, rays, used = open_moves([], n), np.zeros((0, n), dtype=np.int64), []
-    for mask in tight:
-        moves, spent = fix_total(moves, mask)
-        if spent is not None:
-            rays = np.vstack([cancel(rays, spent, mask), spent])
-            used.append(mask)
+    rays, used = _easy_cone(tight, n)
     for mask in tight:
         if (rays @ indicator(mask, n) < 0).any():
             rays = _cut(rays, used, mask)
