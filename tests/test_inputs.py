@@ -197,6 +197,11 @@ def test_exact_money_looks_the_same_in_python_and_at_the_shell(amount, shown, tm
         assert shown in capsys.readouterr().out.split()
 
 
+def test_row_labels_are_headings_in_a_notebook():
+    shown = cn.AssignmentGame([[5], [7]], [1, "</td>"], [2])._repr_html_()
+    assert "<tr><th>1</th><td>5</td></tr><tr><th>&lt;/td&gt;</th><td>7</td></tr>" in shown
+
+
 def test_labels_stay_text():
     game = cn.AssignmentGame([[1, 2]], ["<b>\x1b[2J"], ["$x$", "<i>"])
     for shown in (game, cn.solve(game)):

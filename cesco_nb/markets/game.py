@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['AssignmentGame']
 
-# %% ../../nbs/library/markets/game.ipynb #d6610727
+# %% ../../nbs/library/markets/game.ipynb #d7d150d3
 import operator
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
@@ -15,7 +15,7 @@ import numpy as np
 
 from cesco_nb.markets.inputs import cell_name, plain_number, read_matrix
 from cesco_nb.markets.tables import Array, DenseTable, Table, read_only
-from cesco_nb.markets.text import ends, html_table, listing, number, text_table
+from cesco_nb.markets.text import ends, html_matrix, listing, number, text_table
 
 # %% ../../nbs/library/markets/game.ipynb #262cedac
 def _checked_labels(labels: Iterable[Hashable] | None, count: int, side: str) -> Sequence[Hashable]:
@@ -76,7 +76,7 @@ class _Display:
         return f"AssignmentGame, {self.shape[0]:,} x {self.shape[1]:,}\n{text_table(*_corners(self), names=1)}"
 
     def _repr_html_(self: Any) -> str:
-        return html_table(*_corners(self))
+        return html_matrix(*_corners(self))
 
 # %% ../../nbs/library/markets/game.ipynb #232c97ba
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -3,8 +3,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/markets/text.ipynb #c0d59574
-from collections.abc import Sequence
+# %% ../../nbs/library/markets/text.ipynb #9148a640
+import re
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from numbers import Rational
 from typing import Any
@@ -43,3 +44,8 @@ def listing(labels: Sequence[object], most: int = 8) -> str:
 def ends(count: int, most: int = 20) -> list[int | None]:
     """Return the positions to show out of `count`, with None where some are left out."""
     return [*range(count)] if count <= most else [*range(most // 2), None, *range(count - most // 2, count)]
+
+# %% ../../nbs/library/markets/text.ipynb #85836919
+def html_matrix(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
+    """Return a table for a notebook, with the first cell of each line as its heading."""
+    return re.sub("<tr><td>(.*?)</td>", r"<tr><th>\1</th>", html_table(header, lines))
