@@ -29,6 +29,7 @@ def stage_cell(cell):
     """Turn a code cell's nbdev directives into the tags and options that myst-nb reads."""
     directives = [directive.strip() for directive in DIRECTIVE.findall(cell.source)]
     cell.source = DIRECTIVE.sub("", cell.source).strip()
+    cell.outputs = [output for output in cell.outputs if output.get("data") != {}]  # where a progress bar was
     tags = cell.metadata.setdefault("tags", [])
     if not cell.source or "hide" in directives:
         tags.append("remove-cell")

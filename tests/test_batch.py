@@ -129,6 +129,19 @@ def test_who_sees_a_progress_bar(monkeypatch, stream, progress, long, shown):
     assert ("solving" in heard.getvalue()) == shown
 
 
+def test_a_bar_in_jupyter_shows_and_then_leaves_nothing():
+    pytest.importorskip("ipykernel", reason="a kernel comes with the lab and docs extras")
+    from jupyter_client.manager import run_kernel
+
+    messages = []
+    with run_kernel() as kernel:
+        code = "import cesco_nb; cesco_nb.solve_many([[[1]], [[2]]], progress=True);"
+        assert kernel.execute_interactive(code, output_hook=messages.append)["content"]["status"] == "ok"
+    shown = [message["content"]["data"] for message in messages if message["msg_type"].endswith("display_data")]
+    assert any("solving" in data.get("text/plain", "") for data in shown) and shown[-1] == {}
+    assert not [message for message in messages if message["msg_type"] == "stream"]
+
+
 def outcome(solver, matrix, maximize):
     try:
         rows, columns = solver(matrix, maximize)

@@ -8,10 +8,32 @@ import sys
 import time
 from typing import Any
 
-# %% ../../nbs/library/markets/progress.ipynb #bfdda179
+# %% ../../nbs/library/markets/progress.ipynb #99a8c3f0
+def _in_jupyter() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel")
+
+
 def _is_watched() -> bool:
     """Return whether standard error is a terminal or a Jupyter cell."""
-    return sys.stderr is not None and (sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"))
+    return _in_jupyter() or (sys.stderr is not None and sys.stderr.isatty())
+
+# %% ../../nbs/library/markets/progress.ipynb #54b3b506
+class _Display:
+    """Stands in for a terminal: each line that is written replaces the last, and a blank one leaves nothing."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        from IPython.display import display
+
+        self._handle = display({}, raw=True, display_id=True)
+
+    def write(self, text: str) -> None:
+        if text:
+            self._handle.update({"text/plain": text.strip()} if text.strip() else {}, raw=True)
+
+    def flush(self) -> None:
+        pass
 
 # %% ../../nbs/library/markets/progress.ipynb #1b90271d
 _PATIENCE = 1.0  # seconds
@@ -33,7 +55,8 @@ class Progress:
             from tqdm import tqdm
 
             layout = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}]"
-            self._bar = tqdm(desc=stage, total=total, leave=False, miniters=0, bar_format=layout)
+            screen: Any = _Display() if _in_jupyter() else sys.stderr
+            self._bar = tqdm(desc=stage, total=total, file=screen, leave=False, miniters=0, bar_format=layout)
         self._bar.total = total
         self._bar.set_description_str(stage, refresh=False)
         self._bar.update(done - self._bar.n)
