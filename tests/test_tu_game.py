@@ -174,3 +174,8 @@ def test_a_game_is_immutable_and_pickles():
 def test_bad_input_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_huge_integer_among_floats_is_refused_with_advice():
+    with pytest.raises(ValueError, match="too large for a float.*integers or fractions"):
+        TUGame.from_lexicographic([0.5, 0, 10**400])

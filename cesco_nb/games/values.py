@@ -52,7 +52,10 @@ def as_array(values: Any, what: str = "value") -> NDArray[Any]:
     else:  # one entry at a time, so that an error can say which
         items = [v if type(v) is int else as_number(v, f"{what} {k}") for k, v in enumerate(values)]
         kinds = set(map(type, items))
-        array = np.array(items, dtype=float if float in kinds else object)
+        try:
+            array = np.array(items, dtype=float if float in kinds else object)
+        except OverflowError:
+            raise ValueError(f"one {what} is too large for a float, so all must be integers or fractions") from None
         kind = "i" if kinds <= {int} else "O"
     if kind in "iu":
         small = max(int(array.max(initial=0)), -int(array.min(initial=0))) < 2**53
