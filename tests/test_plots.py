@@ -4,18 +4,20 @@ import base64
 import io
 import xml.etree.ElementTree as ET
 from fractions import Fraction
+from itertools import combinations
 
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from PIL import Image
 from scipy.sparse import random_array
 from scipy.spatial import ConvexHull
 
 import cesco_nb as cn
 from cesco_nb import plots
-from cesco_nb.pictures.canvas import outline
+from cesco_nb.pictures.canvas import brief, outline
 from cesco_nb.pictures.commands import core_picture, picture_format, solve_picture, trace_picture
 
 matplotlib.use("Agg")
@@ -79,6 +81,49 @@ def test_labels_are_drawn_as_typed(name):
     assert all(any(label in text for text in texts) for label in labels)
 
 
+LONG_NAMES = (
+    ["Department of Applied Mathematics", "Maximiliana Featherstonehaugh", "St Bartholomew's Hospital"],
+    ["Northern Distribution Centre", "Wolfgang Amadeus Mozart", "Christopher Robin"],
+)
+
+
+@pytest.mark.parametrize("scale", [1, 12_345])
+@pytest.mark.parametrize("name", SUBJECTS)
+def test_long_names_neither_overlap_nor_leave_the_figure(name, scale, monkeypatch):
+    figure = getattr(plots, name)(SUBJECTS[name](cn.AssignmentGame(np.array(SURPLUS) * scale, *LONG_NAMES))).figure
+    boxes, draw = {}, Text.draw
+
+    def record(text, renderer):
+        draw(text, renderer)
+        if text.get_visible() and text.get_text():
+            boxes[text] = Text.get_window_extent(text, renderer)
+
+    monkeypatch.setattr(Text, "draw", record)
+    figure.canvas.draw()
+    assert len(boxes) > 5
+    assert not [text for text, box in boxes.items() if figure.bbox.count_contains(box.corners()) < 4]
+    assert not [(one, other) for one, other in combinations(boxes, 2) if boxes[one].overlaps(boxes[other])]
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (0, "0"),
+        (-0.0, "0"),
+        (100, "100"),
+        (2799, "2,799"),
+        (650.25, "650.25"),
+        (0.1 + 0.2, "0.3"),
+        (Fraction(-17, 3), "−17/3"),
+        (Fraction(1783, 64), "27.86"),
+        (52_340.7, "52,341"),
+        (1e-200, "1e−200"),
+    ],
+)
+def test_numbers_are_short_but_keep_their_cents(value, text):
+    assert brief(value) == text
+
+
 def test_matching_boxes_the_pairs_and_writes_the_payoffs():
     solution = cn.solve(HOUSES)
     ax = plots.matching(solution)
@@ -103,6 +148,11 @@ def test_large_matching_is_sorted_by_payoff():
     dots, means = line(ax, "a matched pair"), ax.images[0].get_array()
     assert len(dots) == 100 and (dots[:, 0] == dots[:, 1]).all()
     assert (np.diff(means, axis=0) > 0).all() and (np.diff(means, axis=1) > 0).all()
+
+
+def test_a_large_market_without_a_pattern_is_shaded_evenly():
+    (image,) = plots.matching(np.random.default_rng(0).random((400, 400))).images
+    assert np.ptp(image.norm(image.get_array())) < 0.4
 
 
 MARKETS = {
@@ -168,6 +218,19 @@ def test_a_cube_has_three_hidden_edges():
 )
 def test_degenerate_cores(matrix):
     assert any(text.startswith("nucleolus") for text in drawn(plots.core(matrix)))
+
+
+@pytest.mark.parametrize(
+    ("matrix", "shape"),
+    [
+        (np.ones((2, 3)), "a single point"),
+        (np.full((3, 3), 0.1), "a segment"),
+        ([[3, 0, 0, 3], [0, 4, 1, 0], [0, 2, 5, 0]], "a polygon"),
+        (MARKETS["tiny"], "a solid"),
+    ],
+)
+def test_the_title_names_the_shape_of_the_core(matrix, shape):
+    assert plots.core(matrix).get_title().endswith(shape)
 
 
 def test_outline_agrees_with_qhull():

@@ -3,8 +3,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/pictures/canvas.ipynb #8f8c655f
-from collections.abc import Sequence
+# %% ../../nbs/library/pictures/canvas.ipynb #64dca3df
+import textwrap
+from collections.abc import Iterable, Sequence
 from numbers import Rational
 from typing import Any
 
@@ -13,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from cesco_nb.markets.text import number, printable
+from cesco_nb.markets.text import printable, ratio
 
 Floats = NDArray[np.float64]
 
@@ -44,10 +45,10 @@ def count_along(ax: Axes, what: str) -> None:
     ax.set_xlabel(what)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
 
-
+# %% ../../nbs/library/pictures/canvas.ipynb #abd0522c
 def legend_below(ax: Axes, columns: int, drop: float = 36) -> None:
-    """Put the legend `drop` points under the axes, where it can hide nothing."""
-    ax.legend(
+    """Put the legend `drop` points under the axes, where it can hide nothing, in at most this many columns."""
+    legend = ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         borderaxespad=drop / 9,
@@ -55,26 +56,45 @@ def legend_below(ax: Axes, columns: int, drop: float = 36) -> None:
         frameon=False,
         fontsize=9,
         columnspacing=1.2,
+        labelspacing=0.6,
         handletextpad=0.5,
     )
+    if columns > 1 and legend.get_window_extent().width > 1.2 * ax.bbox.width:
+        legend_below(ax, (columns + 1) // 2, drop)
 
 # %% ../../nbs/library/pictures/canvas.ipynb #6ae99955
-def name(label: object, most: int = 20) -> str:
+def name(label: object, most: int = 24) -> str:
     """Return a label as text that matplotlib draws literally."""
     text = printable(label)
     if len(text) > most:
         text = f"{text[: most // 2]}…{text[1 - most // 2 :]}"
-    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text.replace("$", r"\$")
+    guard = "\N{ZERO WIDTH SPACE}" if text.startswith("_") else ""
+    return guard + text.replace("$", r"\$")
 
+# %% ../../nbs/library/pictures/canvas.ipynb #682b052d
+def folded(label: object) -> str:
+    """Return a label on up to three short lines."""
+    lines = textwrap.wrap(printable(label), 12, break_long_words=False)
+    if len(lines) > 3:
+        lines[2:] = [" ".join(lines[2:])]
+    return "\n".join(name(line, 14) for line in lines)
 
-def player_names(labels: Sequence[object]) -> list[str]:
-    return [f"player {label}" if isinstance(labels, range) else name(label) for label in labels]
+# %% ../../nbs/library/pictures/canvas.ipynb #970eeb47
+def called(labels: Sequence[object], kind: str = "player") -> list[object]:
+    """Return the labels, with `kind` in front of each if they are only positions."""
+    unnamed = all(label == position for position, label in enumerate(labels))
+    return [f"{kind} {label}" if unnamed else label for label in labels]
 
 
 def group_name(coalition: frozenset[int], labels: Sequence[object]) -> str:
     """Return the members' names, or the first two and a count if there are many."""
     names = [name(labels[player], 14) for player in sorted(coalition)]
     return " + ".join(names if len(names) <= 4 else [*names[:2], f"{len(names) - 2} more"])
+
+# %% ../../nbs/library/pictures/canvas.ipynb #45766b48
+def inches(texts: Iterable[str]) -> float:
+    """Return roughly how wide the longest line of these texts is drawn."""
+    return 0.075 * max((len(line) for text in texts for line in text.split("\n")), default=0)
 
 # %% ../../nbs/library/pictures/canvas.ipynb #c37c8fd2
 def floats(values: Any) -> Floats:
@@ -83,15 +103,21 @@ def floats(values: Any) -> Floats:
     except OverflowError:
         raise ValueError("a number beyond 1e308 cannot be drawn; divide the values by a common factor") from None
 
-
+# %% ../../nbs/library/pictures/canvas.ipynb #57c8ddb0
 def brief(value: Any) -> str:
     """Return a number in a few characters."""
-    if isinstance(value, Rational) and len(text := number(value)) <= 7:
-        return (text if 100 % int(value.denominator) else number(float(value))).replace("-", "−")
-    rounded = float(floats(value)) + 0.0
-    return (f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e7 else f"{rounded:.4g}").replace("-", "−")
+    near = float(floats(value)) + 0.0  # adding zero turns -0.0 into 0.0
+    if abs(near) < 1e4 and abs(near - round(near, 2)) < 1e-12 * abs(near):
+        text = f"{near:,.2f}".rstrip("0").rstrip(".")
+    elif isinstance(value, Rational) and value.denominator != 1 and len(ratio(abs(value))) <= 5:
+        text = ratio(value)
+    elif 1000 <= abs(near) < 1e7:
+        text = f"{near:,.0f}"
+    else:
+        text = f"{near:.4g}"
+    return text.replace("-", "−")
 
-
+# %% ../../nbs/library/pictures/canvas.ipynb #d25af6a2
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
 
@@ -104,7 +130,7 @@ def spread(count: int, most: int) -> NDArray[np.intp]:
 def outline(points: Floats) -> Floats:
     """Return the corners of the points' convex hull in order, ending where it began."""
     ordered, hull = np.unique(points, axis=0), []
-    scaled = (ordered - ordered[0]) / (np.ptp(ordered) or 1)
+    scaled = (ordered - ordered[0]) / (np.ptp(ordered) or 1)  # or a determinant of huge payoffs would overflow
     for walk in (range(len(ordered)), reversed(range(len(ordered)))):
         chain: list[int] = []
         for k in walk:

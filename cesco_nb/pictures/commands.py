@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/pictures/commands.ipynb #d7cb5534
+# %% ../../nbs/library/pictures/commands.ipynb #ec7fd3fe
 import io
 import os
 import warnings
@@ -20,7 +20,7 @@ from cesco_nb.markets.game import AssignmentGame
 from cesco_nb.markets.solution import Solution
 from cesco_nb.markets.text import printable
 from cesco_nb.pictures.matrix import matching, matrix_size
-from cesco_nb.pictures.stable import core, payoff_ranges, ranges_height
+from cesco_nb.pictures.stable import core, payoff_ranges, ranges_size
 from cesco_nb.pictures.timelines import staircase
 
 # %% ../../nbs/library/pictures/commands.ipynb #065f0e80
@@ -53,14 +53,16 @@ def _render(panels: list[tuple[Callable[..., Any], Any, float]], height: float, 
 
 # %% ../../nbs/library/pictures/commands.ipynb #d97407f5
 def solve_picture(solution: Solution, extension: str) -> bytes:
-    width, height = matrix_size(solution.game.shape)
+    width, height = matrix_size(solution.game)
     return _render([(matching, solution, width)], height, extension)
 
 
 def core_picture(game: AssignmentGame | Solution, table: CoreTable, extension: str) -> bytes:
-    ranges, height = (payoff_ranges, table, 5.6), ranges_height(len(table.players))
-    if sum(partner is not None for partner in table.partners) in (4, 6):
-        return _render([ranges, (core, game, 5.6)], max(height, 4.4), extension)
+    width, height = ranges_size(table)
+    ranges = payoff_ranges, table, width
+    pairs = sum(partner is not None for partner in table.partners) // 2
+    if pairs in (2, 3):
+        return _render([ranges, (core, game, 5.6)], max(height, 4.6), extension)
     return _render([ranges], height, extension)
 
 

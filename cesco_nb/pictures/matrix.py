@@ -3,15 +3,18 @@
 # %% auto #0
 __all__ = ['matching']
 
-# %% ../../nbs/library/pictures/matrix.ipynb #0e139480
+# %% ../../nbs/library/pictures/matrix.ipynb #8800f255
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Rectangle
+from matplotlib.text import Text
 
+from cesco_nb.markets.game import AssignmentGame
 from cesco_nb.markets.solution import Solution
 from cesco_nb.markets.solve import solve
 from cesco_nb.markets.tables import Block, Indices, SparseTable, Table
@@ -24,75 +27,108 @@ from cesco_nb.pictures.canvas import (
     brief,
     counted,
     floats,
+    folded,
+    inches,
     legend_below,
     name,
     spread,
     title,
 )
 
-# %% ../../nbs/library/pictures/matrix.ipynb #15e215fd
-_SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.06, 0.62, 64)))
+# %% ../../nbs/library/pictures/matrix.ipynb #769237fc
+def _crowded(ax: Axes, texts: list[str]) -> bool:
+    """Would these texts run into each other, side by side across the axes?"""
+    return bool(len(texts) * inches(texts) > ax.bbox.width / ax.figure.dpi)
 
 
-def _margins(ax: Axes, solution: Solution, places: list[Indices], players: list[Indices]) -> None:
+def _margins(ax: Axes, solution: Solution, places: list[Indices], players: list[Indices], note: str = "") -> None:
     """Write the payoffs of these rows and columns at these places, to the right and below."""
     what = "payoff" if solution.maximize else "share of the cost"
     right, below = ax.secondary_yaxis("right"), ax.secondary_xaxis("bottom")
     sides = zip((right, below), (solution.row_payoffs, solution.column_payoffs), places, players, strict=True)
     for margin, payoffs, at, who in sides:
         margin.set_ticks(at, [brief(payoff) for payoff in payoffs[who].tolist()], fontsize=9)
-        margin.tick_params(length=0)
+        margin.tick_params(length=0, pad=8 if margin is below else 5)
         margin.spines[:].set_visible(False)
-    if len(places[1]) * max((len(text.get_text()) for text in below.get_xticklabels()), default=0) > 48:
+    if _crowded(ax, [text.get_text() for text in below.get_xticklabels()]):
         below.tick_params(labelrotation=90)
     right.set_ylabel(f"row's {what}", color=GREY)
-    below.set_xlabel(f"column's {what}", color=GREY)
+    below.set_xlabel(f"column's {what}\n{note}".strip(), color=GREY)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0, labeltop=True, labelbottom=False, labelsize=9)
 
-# %% ../../nbs/library/pictures/matrix.ipynb #a5490805
-_NUMBERED, _NAMED = 12, 30
+# %% ../../nbs/library/pictures/matrix.ipynb #11fc1991
+class _Number(Text):
+    """The number in a cell, in type small enough for `digits` characters to fit across it."""
+
+    def __init__(self, row: int, column: int, text: str, digits: int) -> None:
+        super().__init__(column, row, text, ha="center", va="center", color=INK, in_layout=False)
+        self.digits = digits
+
+    def draw(self, renderer: RendererBase) -> None:
+        (left, _), (right, _) = self.get_transform().transform([(0, 0), (1, 0)])
+        points = (right - left) / renderer.points_to_pixels(1)
+        self.set_fontsize(min(11, 1.25 * points / self.digits))  # a digit is 0.64 of the size: 80% of the cell is used
+        super().draw(renderer)
+
+# %% ../../nbs/library/pictures/matrix.ipynb #05b27af4
+_NUMBERED, _NAMED = 12, 30  # the longest sides with room for numbers, and for names
+_SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.06, 0.62, 64)))
 
 
-def _cell_by_cell(ax: Axes, solution: Solution) -> None:
-    game, (height, width) = solution.game, solution.game.shape
+def _cells(ax: Axes, game: AssignmentGame) -> str:
+    """Shade the cells, and number them if there is room. Return a key to what is drawn."""
+    height, width = game.shape
     cells, shades = game._table.pairs(), np.full(game.shape, np.nan)
     shades[cells.rows, cells.columns] = np.unique(cells.values, return_inverse=True)[1]
     ax.pcolormesh(np.arange(width + 1) - 0.5, np.arange(height + 1) - 0.5, shades, cmap=_SHADES, ec="white", lw=1)
-    ax.plot(*np.nonzero(np.isnan(shades).T), "x", color=GREY, ms=4, mew=0.8)
-    numbered = max(game.shape) <= _NUMBERED
-    if numbered:
+    ax.plot(*np.nonzero(np.isnan(shades).T), "x", color=GREY, ms=5, mew=0.9)
+    key = ["× is a forbidden pair"] if np.isnan(shades).any() else []
+    if max(game.shape) <= _NUMBERED:
         texts = [brief(value) for value in cells.values.tolist()]
-        size = min(11, 88 * ax.bbox.width / ax.figure.dpi / width / max(map(len, texts), default=1))
+        digits = max(map(len, texts), default=1)
         for row, column, text in zip(cells.rows.tolist(), cells.columns.tolist(), texts, strict=True):
-            ax.text(column, row, text, ha="center", va="center", color=INK, fontsize=size)
+            ax.add_artist(_Number(row, column, text, digits))
+    else:
+        key.append("darker is larger")
+    return f"({'; '.join(key)})" if key else ""
+
+# %% ../../nbs/library/pictures/matrix.ipynb #a5490805
+def _cell_by_cell(ax: Axes, solution: Solution) -> None:
+    game, (height, width) = solution.game, solution.game.shape
+    key = _cells(ax, game)
+    thickness = 2.5 if max(game.shape) <= _NUMBERED else 1.8
     for row, column in zip(solution.rows.tolist(), solution.columns.tolist(), strict=True):
-        ax.add_patch(
-            Rectangle((column - 0.46, row - 0.46), 0.92, 0.92, fill=False, ec=ANSWER, lw=2.5 if numbered else 1.5)
-        )
-    everyone, heads = [np.arange(height), np.arange(width)], [name(label) for label in game.column_labels]
-    _margins(ax, solution, everyone, everyone)
+        ax.add_patch(Rectangle((column - 0.46, row - 0.46), 0.92, 0.92, fill=False, ec=ANSWER, lw=thickness))
+    everyone = [np.arange(height), np.arange(width)]
+    _margins(ax, solution, everyone, everyone, key)
     ax.set_yticks(everyone[0], [name(label) for label in game.row_labels])
-    ax.set_xticks(everyone[1], heads, rotation=90 if width * max(map(len, heads)) > 42 else 0)
+    heads = [folded(label) for label in game.column_labels]
+    if _crowded(ax, heads):
+        ax.set_xticks(everyone[1], [name(label) for label in game.column_labels], rotation=90)
+    else:
+        ax.set_xticks(everyone[1], heads)
     ax.set(xlim=(-0.5, width - 0.5), ylim=(height - 0.5, -0.5))
 
 # %% ../../nbs/library/pictures/matrix.ipynb #77a7a7d5
 _GRID, _DOTS = 40, 1500
 
 
-def _averages(table: Table, orders: list[Indices], ranks: list[Indices]) -> Floats:
-    """Return the mean entry in each square of the grid, or NaN where none was seen."""
+def _averages(table: Table, orders: list[Indices], ranks: list[Indices]) -> tuple[Floats, Floats]:
+    """Return the mean entry in each square of the grid, or NaN where none was seen, and the range to shade."""
     if isinstance(table, SparseTable):
         cells: Block = table.pairs()
     else:
         rows, columns = (order[spread(len(order), 8 * _GRID)] for order in orders)
         cells = table.entries(rows[:, None], columns[None, :]).where()
     height, width = (min(size, _GRID) for size in table.shape)
-    down, across = ranks[0][cells.rows] * height // table.shape[0], ranks[1][cells.columns] * width // table.shape[1]
-    squares = down * width + across
+    down = ranks[0][cells.rows] * height // table.shape[0]
+    across = ranks[1][cells.columns] * width // table.shape[1]
+    squares, values = down * width + across, floats(cells.values)
     counts = np.bincount(squares, minlength=height * width)
-    means = np.bincount(squares, floats(cells.values) / counts[squares], height * width)
-    return np.where(counts > 0, means, np.nan).reshape(height, width)
+    means = np.bincount(squares, values / counts[squares], height * width)
+    limits = np.percentile(values, [2, 98]) if len(values) else floats([0, 1])
+    return np.where(counts > 0, means, np.nan).reshape(height, width), limits
 
 # %% ../../nbs/library/pictures/matrix.ipynb #7f3ebc3d
 def _from_a_distance(ax: Axes, solution: Solution) -> None:
@@ -101,31 +137,42 @@ def _from_a_distance(ax: Axes, solution: Solution) -> None:
     # Among equal payoffs, single players come first.
     orders = [np.lexsort((np.bincount(matched, minlength=len(paid)), floats(paid))) for matched, paid in sides]
     ranks = [np.argsort(order) for order in orders]
-    means = _averages(solution.game._table, orders, ranks)
-    low, high = np.nanpercentile(means, [2, 98]) if np.isfinite(means).any() else (0, 1)
+
+    means, (low, high) = _averages(solution.game._table, orders, ranks)
     extent = (-0.5, width - 0.5, -0.5, height - 0.5)
-    image = ax.imshow(
-        means, _SHADES, vmin=low, vmax=high, extent=extent, origin="lower", aspect="auto", interpolation="none"
-    )
+    image = ax.imshow(means, _SHADES, extent=extent, origin="lower", aspect="auto", interpolation="none")
+    image.set_clim(low, high)
     ax.figure.colorbar(image, ax=ax, shrink=0.7, pad=0.03, label=f"mean {'surplus' if solution.maximize else 'cost'}")
+
     shown = spread(len(solution.rows), _DOTS)
     label = "a matched pair" if len(shown) == len(solution.rows) else f"a matched pair ({_DOTS:,} are shown)"
     dots = ranks[1][solution.columns[shown]], ranks[0][solution.rows[shown]]
     ax.plot(*dots, "o", color=ANSWER, ms=float(np.clip(60 / (1 + len(shown)) ** 0.5, 2, 5)), mew=0, label=label)
+
     places = [spread(size, 5) for size in (height, width)]
     _margins(ax, solution, places, [order[at] for order, at in zip(orders, places, strict=True)])
-    ax.set(xticks=[], yticks=[], ylabel=f"{counted(height, 'row')}, in order of payoff")
-    ax.set_xlabel(f"{counted(width, 'column')}, in order of payoff")
+    order = f"in order of {'payoff' if solution.maximize else 'share'}"
+    ax.set(xticks=[], yticks=[])
+    ax.set(xlabel=f"{counted(width, 'column')}, {order}", ylabel=f"{counted(height, 'row')}, {order}")
     ax.xaxis.set_label_position("top")
-    legend_below(ax, 1)
+    legend_below(ax, 1, 40)
 
 # %% ../../nbs/library/pictures/matrix.ipynb #c8da91c6
-def matrix_size(shape: tuple[int, int]) -> tuple[float, float]:
-    """Return a figure's width and height in inches for a matrix of this shape."""
-    if max(shape) > _NAMED:
+def matrix_size(game: AssignmentGame) -> tuple[float, float]:
+    """Return a figure's width and height in inches for this game's matrix."""
+    rows, columns = game.shape
+    if max(rows, columns) > _NAMED:
         return 6.2, 4.8
-    cell = 0.55 if max(shape) <= _NUMBERED else 0.2
-    return max(4.2, 2.2 + cell * shape[1]), max(2.4, 1.6 + cell * 0.8 * shape[0])
+    beside = inches(map(name, game.row_labels))
+    across, down = (0.6, 0.42) if max(rows, columns) <= _NUMBERED else (0.22, 0.17)
+    heads = [folded(label) for label in game.column_labels]
+    head = inches(heads)
+    if columns * head <= 6:
+        across = max(across, 1.15 * head)
+        above = 0.15 * max((text.count("\n") for text in heads), default=0)
+    else:
+        above = inches(map(name, game.column_labels))
+    return max(4.2, 1.7 + beside + across * columns), max(2.4, 1.8 + above + down * rows)
 
 # %% ../../nbs/library/pictures/matrix.ipynb #5ed085de
 def matching(solution: Any, *, ax: Axes | None = None) -> Axes:
@@ -135,7 +182,7 @@ def matching(solution: Any, *, ax: Axes | None = None) -> Axes:
     """
     solution = solution if isinstance(solution, Solution) else solve(solution)
     shape = solution.game.shape
-    ax = axes(ax, *matrix_size(shape))
+    ax = axes(ax, *matrix_size(solution.game))
     if not min(shape):
         ax.set_axis_off()
     elif max(shape) <= _NAMED:

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['animation']
 
-# %% ../../nbs/library/pictures/motion.ipynb #20e5ef97
+# %% ../../nbs/library/pictures/motion.ipynb #52b99924
 import base64
 import tempfile
 from collections.abc import Callable
@@ -27,13 +27,16 @@ from cesco_nb.pictures.canvas import (
     Floats,
     axes,
     brief,
+    called,
     floats,
+    folded,
     group_name,
-    player_names,
+    inches,
+    name,
     title,
 )
 from cesco_nb.pictures.timelines import history_of
-from cesco_nb.pictures.triangle import backdrop, on_page, three_players
+from cesco_nb.pictures.triangle import backdrop, on_page, three_players, triangle_size
 
 # %% ../../nbs/library/pictures/motion.ipynb #d1111a0c
 def _moving_dot(ax: Axes, history: History, points: Floats) -> Callable[[int], None]:
@@ -49,16 +52,21 @@ def _moving_dot(ax: Axes, history: History, points: Floats) -> Callable[[int], N
     return show
 
 # %% ../../nbs/library/pictures/motion.ipynb #d856c261
+_UNPAID = "#BBBBBB"
+
+
 def _moving_bars(ax: Axes, history: History, points: Floats) -> Callable[[int], None]:
     n = points.shape[1]
-    bars = ax.bar(range(n), points[0], 0.7, color=ROW, ec="white", lw=0)
+    bars = ax.bar(range(n), points[0], 0.7, color=_UNPAID, ec="white", lw=0)
     (before,) = ax.plot(points[0], "_", color=INK, ms=min(22, 200 / n))
     ax.axhline(0, color=GREY, lw=0.8)
     low, high = min(points.min(), 0), max(points.max(), 0)
     ax.set(ylabel="payoff", ylim=(1.08 * low, 1.08 * high if high > low else 1))
     if n <= 30:
-        names = player_names(history.game.labels)
-        ax.set_xticks(range(n), names, rotation=90 if n * max(map(len, names)) > 48 else 0)
+        players = called(history.game.labels)
+        flat = n * inches(map(folded, players)) <= ax.bbox.width / ax.figure.dpi
+        names = [folded(player) if flat else name(player, 14) for player in players]
+        ax.set_xticks(range(n), names, rotation=0 if flat else 90, fontsize=9)
     else:
         ax.set_xlabel("player")
 
@@ -66,7 +74,7 @@ def _moving_bars(ax: Axes, history: History, points: Floats) -> Callable[[int], 
         before.set_ydata(points[max(k - 1, 0)])
         for player, bar in enumerate(bars):
             paid = k > 0 and player in history.coalitions[k - 1]
-            bar.set(height=points[k, player], facecolor=ANSWER if paid else ROW, hatch="//" if paid else "")
+            bar.set(height=points[k, player], facecolor=ANSWER if paid else _UNPAID, hatch="//" if paid else "")
 
     return show
 
@@ -81,13 +89,12 @@ class _Playable(FuncAnimation):
                 "text/plain": "An animation of transfers",
             }
 
-
+# %% ../../nbs/library/pictures/motion.ipynb #522f8f2e
 def _caption(history: History, k: int) -> str:
     if k == 0:
         return "The start"
-    return (
-        f"Transfer {k}: {brief(history.amounts[k - 1])} to {group_name(history.coalitions[k - 1], history.game.labels)}"
-    )
+    paid = group_name(history.coalitions[k - 1], history.game.labels)
+    return f"Transfer {k}: {brief(history.amounts[k - 1])} to {paid}"
 
 # %% ../../nbs/library/pictures/motion.ipynb #a6b8b600
 def animation(run: Run, *, transfers: int = 24, ax: Axes | None = None) -> FuncAnimation:
@@ -98,7 +105,9 @@ def animation(run: Run, *, transfers: int = 24, ax: Axes | None = None) -> FuncA
     history = history_of(run)
     count = min(as_count(transfers, "transfers", 1), len(history))
     points = floats(replay(history.start, history.coalitions[:count], history.amounts[:count]))
-    scene, size = (_moving_dot, (4.8, 3.9)) if run.game.n_players == 3 else (_moving_bars, (5.4, 3))
+    room = inches(map(folded, run.game.labels))
+    three = run.game.n_players == 3
+    scene, size = (_moving_dot, triangle_size(run.game)) if three else (_moving_bars, (5 + 3 * room, 3 + 0.7 * room))
     own, ax = ax is None, axes(ax, *size)
     show, figure = scene(ax, history, points), ax.figure.figure
     assert isinstance(figure, Figure)

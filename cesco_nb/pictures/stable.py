@@ -3,12 +3,13 @@
 # %% auto #0
 __all__ = ['payoff_ranges', 'core']
 
-# %% ../../nbs/library/pictures/stable.ipynb #1d11ec95
-from itertools import combinations, product
+# %% ../../nbs/library/pictures/stable.ipynb #8692385a
+from itertools import combinations, pairwise, permutations, product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from cesco_nb.games.game import TUGame
 from cesco_nb.markets.concepts import core_vertices, nucleolus, tau_value
@@ -26,8 +27,11 @@ from cesco_nb.pictures.canvas import (
     Floats,
     axes,
     brief,
+    called,
     counted,
     floats,
+    folded,
+    inches,
     legend_below,
     name,
     outline,
@@ -41,26 +45,25 @@ _NUCLEOLUS: dict[str, Any] = {"marker": "x", "ms": 6, "mew": 1.6, "color": INK, 
 
 
 def _bars(ax: Axes, table: CoreTable) -> None:
-    least, greatest, places = floats(table.least), floats(table.greatest), np.arange(len(table.players), dtype=float)
-    places[table.shape[0] :] += 0.6
-    for side, colour, part in (("rows", ROW, slice(table.shape[0])), ("columns", COLUMN, slice(table.shape[0], None))):
-        ax.hlines(
-            places[part],
-            least[part],
-            greatest[part],
-            colour,
-            lw=7,
-            label=f"{side} ({'above' if side == 'rows' else 'below'})",
-        )
-        ax.plot([least[part], greatest[part]], [places[part]] * 2, "|", color=colour, ms=13, mew=1.5)
+    rows, least, greatest = table.shape[0], floats(table.least), floats(table.greatest)
+    places, names = np.arange(len(table.players), dtype=float), list[str]()
+    places[rows:] += 0.6  # a gap between the sides
+    for side, colour, part in (("row", ROW, slice(rows)), ("column", COLUMN, slice(rows, None))):
+        names += map(name, called(table.players[part], side))
+        ax.hlines(places[part], least[part], greatest[part], colour, lw=7)
+        ax.plot([least[part], greatest[part]], [places[part]] * 2, "|", color=colour, ms=12, mew=1.5)
+        if len(places[part]):
+            edge = ax.get_yaxis_transform()
+            ax.text(1.01, places[part].mean(), f"{side}s", transform=edge, rotation=90, va="center", color=GREY)
     ax.plot(floats(table.fair), places, label="fair division", **_FAIR)
     if table.nucleolus is not None:
         ax.plot(floats(table.nucleolus), places, label="nucleolus", **_NUCLEOLUS)
-    ax.set_yticks(places, [name(player) for player in table.players])
-    ax.set(xlabel="payoff", ylim=(places.max(initial=0) + 0.7, -0.7))
+    ax.set_yticks(places, names)
+    ax.set(xlabel="payoff", ylim=(places.max(initial=0) + 0.7, -0.7), axisbelow=True)
+    ax.locator_params(axis="x", nbins=7)
     ax.tick_params(axis="y", length=0)
     ax.grid(axis="y", color=FAINT, lw=0.6)
-    ax.set_axisbelow(True)
+    title(ax, "Stable payoffs, from least to greatest")
 
 # %% ../../nbs/library/pictures/stable.ipynb #9bed2297
 _MOST_BARS = 40
@@ -77,10 +80,14 @@ def _bands(ax: Axes, table: CoreTable) -> None:
     ax.set_xticks([0.5, 1.6], [counted(table.shape[0], "row"), counted(table.shape[1], "column")])
     ax.set(xlabel="each side in order of fair payoff", ylabel="payoff", xlim=(-0.03, 2.1))
     ax.tick_params(axis="x", length=0)
+    title(ax, f"Stable payoffs: the widest range is {brief((amounts[2] - amounts[0]).max())}")
 
-
-def ranges_height(players: int) -> float:
-    return max(2.4, 1.5 + 0.24 * players) if players <= _MOST_BARS else 3.8
+# %% ../../nbs/library/pictures/stable.ipynb #faf4b221
+def ranges_size(table: CoreTable) -> tuple[float, float]:
+    """Return a figure's width and height in inches for the ranges of this table."""
+    if len(table.players) > _MOST_BARS:
+        return 6, 3.8
+    return 5.4 + max(0.6, inches(map(name, table.players))), max(2.4, 1.7 + 0.2 * len(table.players))
 
 # %% ../../nbs/library/pictures/stable.ipynb #c2ae2601
 def payoff_ranges(game: Any, *, ax: Axes | None = None) -> Axes:
@@ -89,54 +96,66 @@ def payoff_ranges(game: Any, *, ax: Axes | None = None) -> Axes:
     Takes a game, a matrix, a Solution or a CoreTable. Past 40 players each side is a band, without the nucleolus.
     """
     table = game if isinstance(game, CoreTable) else core_table(game, nucleolus=False)
-    few = len(table.players) <= _MOST_BARS
-    ax = axes(ax, 6, ranges_height(len(table.players)))
-    if few:
+    ax = axes(ax, *ranges_size(table))
+    if len(table.players) <= _MOST_BARS:
         _bars(ax, table if table is game else core_table(game))
     else:
         _bands(ax, table)
-    title(ax, "Stable payoffs, from least to greatest")
-    legend_below(ax, 4 if all(len(text.get_text()) <= 10 for text in ax.get_yticklabels()) else 2)
+    legend_below(ax, 2)
     return ax
 
 # %% ../../nbs/library/pictures/stable.ipynb #9b5f367b
-_VIEW = np.array([[1, 0], [0.62, 0.3], [0, 1]])
-_TOWARDS_READER = np.array([0.62, -1, 0.3])
+_VIEW = np.array([[1, 0], [0.45, 0.36], [0, 1]])
+_TOWARDS_READER = np.array([0.45, -1, 0.36])  # the one direction that the view flattens to nothing
 
 
 def _solid(ax: Axes, corners: Floats, low: Floats, span: Floats) -> None:
     """Draw the convex hull of the corners, which are measured from `low` in units of `span`."""
     flat = ((corners - low) / span) @ _VIEW
     ax.fill(*outline(flat).T, color=CORE, alpha=0.22, lw=0)
-    units = np.vstack([np.eye(3), np.zeros(3)])
-    for first, second in product(range(4), repeat=2):
-        if first != second:
-            normal = units[first] - units[second]
-            heights = (corners - low) @ normal
-            face = outline(flat[heights >= heights.max() - 1e-9 * span.max()])
-            seen = (normal * span) @ _TOWARDS_READER > 0
-            ax.plot(*face.T, "-" if seen else ":", color=CORE, lw=1.6 if seen else 1)
+    visible: dict[tuple[tuple[float, ...], ...], bool] = {}
+    for first, second in permutations(np.vstack([np.eye(3), np.zeros(3)]), 2):
+        normal = first - second
+        heights = (corners - low) @ normal
+        face = outline(flat[heights >= heights.max() - 1e-9 * span.max()])
+        faces_reader = bool((normal * span) @ _TOWARDS_READER > 0)
+        for ends in pairwise(map(tuple, face)):
+            edge = tuple(sorted(ends))
+            visible[edge] = visible.get(edge, False) or faces_reader
+    for edge, seen in visible.items():  # once each, or dots drawn over dots would look solid
+        ax.plot(*floats(edge).T, "-" if seen else ":", color=CORE, lw=1.6 if seen else 1.2)
     ax.plot(*flat.T, "o", color=CORE, ms=4)
 
 # %% ../../nbs/library/pictures/stable.ipynb #e9dbc5f4
-def _box(ax: Axes, names: list[str], least: list[Any], greatest: list[Any]) -> None:
+def _box(ax: Axes, players: list[str], least: list[Any], greatest: list[Any]) -> None:
     for start, end in combinations(np.array(list(product((0, 1), repeat=3))), 2):
         if np.abs(start - end).sum() == 1:
             ax.plot(*(np.array([start, end]) @ _VIEW).T, color=FAINT, lw=1, zorder=0)
-    edges = ([[0, 0, 0], [1, 0, 0]], [[1, 0, 0], [1, 1, 0]], [[0, 0, 0], [0, 0, 1]])
-    settings = (((-4, -9), "right", "top"), ((12, -5), "left", "top"), ((-9, 2), "right", "center"))
-    for player, edge, low, high, (offset, ha, va) in zip(names, edges, least, greatest, settings, strict=True):
-        start, end = np.array(edge) @ _VIEW
-        ax.plot(*np.array([start, end]).T, color=GREY, lw=1, zorder=1)
-        for text, share in ((brief(low), 0), (player, 0.55), (brief(high) if high != low else "", 1)):
-            place = start + share * (end - start)
-            ax.annotate(text, place, offset, textcoords="offset points", ha=ha, va=va, fontsize=9 + (0 < share < 1))
-    ax.set(aspect="equal", xlim=(-0.1, 1.75), ylim=(-0.12, 1.38))
+    edges = np.array([[[0, 0, 0], [1, 0, 0]], [[1, 0, 0], [1, 1, 0]], [[0, 0, 0], [0, 0, 1]]]) @ _VIEW
+    asides = floats([[0, -0.07], [0.05, -0.05], [-0.07, 0]])
+    alignments = ("center", "top"), ("left", "top"), ("right", "center")
+    for k, ((start, end), aside, (ha, va)) in enumerate(zip(edges, asides, alignments, strict=True)):
+        tail, head = (start + share * (end - start) + aside for share in (0.1, 0.9))
+        ax.annotate("", head, tail, arrowprops={"arrowstyle": "->", "color": GREY})
+        low, high = brief(least[k]), brief(greatest[k])
+        text = f"{folded(players[k])}\n" + (f"always {low}" if least[k] == greatest[k] else f"{low} to {high}")
+        across, up = (start + end) / 2 + 1.5 * aside
+        ax.text(across, up, text, ha=ha, va=va)
+    ax.set(aspect="equal", xlim=(-0.3, 1.75), ylim=(-0.15, 1.42))
     ax.set_axis_off()
+
+# %% ../../nbs/library/pictures/stable.ipynb #a29c3ca8
+def _polygon(ax: Axes, players: list[str], corners: Floats, fixed: NDArray[np.bool_]) -> None:
+    ax.fill(*outline(corners).T, color=CORE, alpha=0.22, lw=0)
+    ax.plot(*outline(corners).T, "o-", color=CORE, ms=4)
+    for k, axis in enumerate((ax.xaxis, ax.yaxis)):
+        axis.set_label_text(f"payoff of {name(players[k])}")
+        if fixed[k]:
+            axis.set_ticks([corners[0, k]], [brief(corners[0, k])])
 
 # %% ../../nbs/library/pictures/stable.ipynb #ad38d152
 def _landmarks(solution: Solution) -> list[tuple[str, list[Any], dict[str, Any]]]:
-    end = {"ms": 10, "mec": INK, "mew": 0.6, "ls": "none", "zorder": 3}
+    end = {"ms": 12, "mec": INK, "mew": 0.6, "ls": "none", "zorder": 3}
     marks = (
         ("best for rows", row_optimal, end | {"marker": "^", "color": ROW}),
         ("best for columns", column_optimal, end | {"marker": "v", "color": COLUMN}),
@@ -145,34 +164,41 @@ def _landmarks(solution: Solution) -> list[tuple[str, list[Any], dict[str, Any]]
     )
     return [(label, find(solution)[solution.rows].tolist(), style) for label, find, style in marks]
 
+# %% ../../nbs/library/pictures/stable.ipynb #85df024f
+def _few_pairs(game: Any) -> Solution:
+    if isinstance(game, TUGame):
+        raise TypeError("this picture is of a market; for the core of a three-player TUGame, use triangle")
+    solution = game if isinstance(game, Solution) else solve(game)
+    if len(solution.rows) not in (2, 3):
+        cause = f"the core can be drawn for two or three pairs, and this market forms {len(solution.rows):,}"
+        raise ValueError(f"{cause}; use payoff_ranges")
+    return solution
+
 # %% ../../nbs/library/pictures/stable.ipynb #94a0426e
 def core(game: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the core of a market in which two or three pairs form, with its two ends, fair division and nucleolus.
 
     Takes a game, a matrix or a Solution. The coordinates are the payoffs of the matched rows.
     """
-    if isinstance(game, TUGame):
-        raise TypeError("this picture is of a market; for the core of a three-player TUGame, use triangle")
-    solution = game if isinstance(game, Solution) else solve(game)
-    if (pairs := len(solution.rows)) not in (2, 3):
-        raise ValueError(
-            f"the core can be drawn for two or three pairs, and this market forms {pairs:,}; use payoff_ranges"
-        )
-    marks, names = _landmarks(solution), [name(solution.game.labels[row]) for row in solution.rows]
+    solution = _few_pairs(game)
+    pairs = len(solution.rows)
+    marks, players = _landmarks(solution), [solution.game.labels[row] for row in solution.rows]
     corners = floats([vertex[solution.rows] for vertex in core_vertices(solution)])
-    low, span = corners.min(axis=0), np.ptp(corners, axis=0)
-    span[span <= 1e-12 * np.abs(corners).max()] = np.abs(corners).max() or 1
-    ax = axes(ax, 5.6, 4.4)
+    low, span, size = corners.min(axis=0), np.ptp(corners, axis=0), np.abs(corners).max() or 1
+    fixed = span <= 1e-12 * size
+    span[fixed] = size
+    ax = axes(ax, 5.6, 4.6)
     if pairs == 2:
-        ax.fill(*outline(corners).T, color=CORE, alpha=0.22, lw=0)
-        ax.plot(*outline(corners).T, "o-", color=CORE, ms=4)
-        ax.set(xlabel=f"payoff of {names[0]}", ylabel=f"payoff of {names[1]}")
+        _polygon(ax, players, corners, fixed)
     else:
         _solid(ax, corners, low, span)
-        _box(ax, names, marks[1][1], marks[0][1])
+        _box(ax, players, least=marks[1][1], greatest=marks[0][1])
     for label, point, style in marks:
         place = floats(point) if pairs == 2 else ((floats(point) - low) / span) @ _VIEW
-        ax.plot(*place, label=f"{label} ({', '.join(map(brief, point))})", **style)
-    title(ax, f"The core, in the payoffs of {', '.join(names[:-1])} and {names[-1]}")
-    legend_below(ax, 2, 36 if pairs == 2 else 4)
+        coordinates = ", ".join(brief(payoff).replace(",", "") for payoff in point)  # one kind of comma is enough
+        ax.plot(*place, label=f"{label} ({coordinates})", **style)
+    dimensions = np.linalg.matrix_rank((corners - corners[0]) / size, tol=1e-12)
+    shape = ("a single point", "a segment", "a polygon", "a solid")[dimensions]
+    title(ax, f"The core in the rows' payoffs: {shape}")
+    legend_below(ax, 2, 36 if pairs == 2 else 20 + 12 * folded(players[0]).count("\n"))
     return ax

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['support']
 
-# %% ../../nbs/library/pictures/support.ipynb #959f7dbf
+# %% ../../nbs/library/pictures/support.ipynb #014724aa
 import math
 from collections.abc import Iterable
 
@@ -24,9 +24,12 @@ from cesco_nb.pictures.canvas import (
     Floats,
     axes,
     brief,
+    called,
     counted,
+    floats,
+    folded,
+    inches,
     legend_below,
-    player_names,
     title,
 )
 
@@ -48,16 +51,17 @@ def _linked_groups(family: Iterable[Coalition], n: int) -> list[list[int]]:
     return sorted(filter(None, groups), key=len, reverse=True)
 
 # %% ../../nbs/library/pictures/support.ipynb #9033f406
-def _layout(groups: list[list[int]], n: int) -> tuple[Floats, Floats]:
-    """Return each player's place, and the direction from the centre of their group."""
+def _layout(groups: list[list[int]], n: int, room: Floats) -> tuple[Floats, Floats]:
+    """Return each player's place, and the direction from the centre of their group. `room` is the size of a name."""
     radii = [0.5 / math.sin(math.pi / len(group)) if len(group) > 1 else 0 for group in groups]
-    widths = [2 * radius + 1.6 if len(group) > 2 else 1.2 for group, radius in zip(groups, radii, strict=True)]
-    limit = max(7.5, 1.8 * sum(width * (2 * radius + 1) for width, radius in zip(widths, radii, strict=True)) ** 0.5)
+    widths = [2 * (r + room[0]) if len(group) > 2 else room[0] + 0.4 for group, r in zip(groups, radii, strict=True)]
+    area = sum(width * (2 * radius + 1) for width, radius in zip(widths, radii, strict=True))
+    longest_line = max(7.5, 1.8 * area**0.5)
     places, outward = np.zeros((n, 2)), np.zeros((n, 2))
     left, top, tallest = 0.0, 0.0, radii[0]
     for group, radius, width in zip(groups, radii, widths, strict=True):
-        if left and left + width > limit:
-            left, top, tallest = 0, top - 2 * tallest - 1.1, radius
+        if left and left + width > longest_line:
+            left, top, tallest = 0, top - 2 * (tallest + room[1]) - 0.3, radius
         angles = 2 * np.pi * np.arange(len(group)) / len(group)
         outward[group] = np.column_stack([np.sin(angles), np.cos(angles)])
         places[group] = [left + width / 2, top - tallest] + radius * outward[group]
@@ -83,16 +87,17 @@ def _link(ax: Axes, ends: Floats, weight: str, best: bool, small: bool) -> None:
         ax.annotate(weight, tuple(hub), offset, textcoords="offset points").set(**style)
 
 # %% ../../nbs/library/pictures/support.ipynb #161bfb83
-def _dots(ax: Axes, cycle: Cycle, places: Floats, outward: Floats, small: bool) -> None:
+def _dots(ax: Axes, cycle: Cycle, places: Floats, outward: Floats, names: list[str]) -> None:
     game = getattr(cycle.game, "game", cycle.game)  # the market behind a V-modified game
     rows = game.shape[0] if isinstance(game, AssignmentGame) else game.n_players
     for part, symbol, colour in ((places[:rows], "o", ROW), (places[rows:], "s", COLUMN)):
-        ax.plot(*part.T, symbol, color=colour, ms=3 if small else 10)
-    for player, place, (right, up) in zip([] if small else player_names(game.labels), places, outward, strict=False):
+        ax.plot(*part.T, symbol, color=colour, ms=10 if names else 3)
+    for player, place, (right, up) in zip(names, places, outward, strict=False):
         ha = "left" if right > 0.3 else "right" if right < -0.3 else "center"
-        ax.annotate(player, place, (11 * right, 16 * up), textcoords="offset points", ha=ha, va="center", color=INK)
+        va = "bottom" if up > 0.3 else "top" if up < -0.3 else "center"
+        ax.annotate(player, place, (11 * right, 11 * up), textcoords="offset points", ha=ha, va=va, color=INK)
 
-
+# %% ../../nbs/library/pictures/support.ipynb #ab4f20f0
 def _cycle_of(run_or_cycle: Run | Cycle) -> Cycle:
     if isinstance(run_or_cycle, Cycle):
         return run_or_cycle
@@ -108,20 +113,21 @@ def support(run_or_cycle: Run | Cycle, *, ax: Axes | None = None) -> Axes:
     cycle = _cycle_of(run_or_cycle)
     n, weights = cycle.game.n_players, cycle.weights
     best = best_minimal_subfamily(cycle.game, weights)
-    places, outward = _layout(_linked_groups(weights, n), n)
-    low, high = places.min(axis=0) - [0.9, 0.45], places.max(axis=0) + [0.9, 0.45]
-    size = (high - low) * min(0.9, 7 / max(high - low))
-    ax = axes(ax, max(4.6, size[0]), size[1] + 0.9)
+    names = [folded(player) for player in called(cycle.game.labels)] if n <= 40 else []
+    lines = max((text.count("\n") for text in names), default=0)
+    room = floats([max(0.8, 1.3 * inches(names) + 0.15), 0.45 + 0.2 * lines])
+    places, outward = _layout(_linked_groups(weights, n), n, room)
+    low, high = places.min(axis=0) - room, places.max(axis=0) + room
+    width, height = (high - low) * min(0.9, 7.5 / max(high - low))
+    ax = axes(ax, max(4.6, width + 0.3), height + 0.7)
     for coalition in weights:
-        _link(ax, places[sorted(coalition)], str(weights[coalition]), coalition in best, n > 40)
-    _dots(ax, cycle, places, outward, n > 40)
+        _link(ax, places[sorted(coalition)], str(weights[coalition]), coalition in best, small=not names)
+    _dots(ax, cycle, places, outward, names)
     ax.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set_axis_off()
     minimal = len(best) == len(weights)
-    title(
-        ax,
-        f"{counted(len(weights), 'coalition')} worth {brief(cycle.worth)}: {'minimal' if minimal else 'not minimal'}",
-    )
+    verdict = "minimal" if minimal else "not minimal"
+    title(ax, f"{counted(len(weights), 'coalition')} worth {brief(cycle.worth)}: {verdict}")
     if not minimal:
         ax.plot([], [], color=ANSWER, lw=2.6, label=f"best minimal part, worth {brief(best.worth)}")
         ax.plot([], [], "--", color=GREY, label="the rest")

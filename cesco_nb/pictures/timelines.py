@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['excess', 'coalitions', 'staircase', 'prices']
 
-# %% ../../nbs/library/pictures/timelines.ipynb #c1443a26
+# %% ../../nbs/library/pictures/timelines.ipynb #a021dc12
 from collections import Counter
 
 import numpy as np
@@ -22,10 +22,12 @@ from cesco_nb.pictures.canvas import (
     SERIES,
     axes,
     brief,
+    called,
     count_along,
     counted,
     floats,
     group_name,
+    inches,
     legend_below,
     name,
     spread,
@@ -46,11 +48,13 @@ def ending(run: Run) -> str:
         return f"A cycle of {len(run.cycle)} transfers"
     return f"{'In the core' if run.limit == 'core' else 'Undecided'} after {counted(run.transfers, 'transfer')}"
 
-
+# %% ../../nbs/library/pictures/timelines.ipynb #d49429e0
 def _time_axis(ax: Axes, run: Run) -> None:
+    last = max(run.transfers, 1)
+    margin = max(0.5, last / 80)  # or a long run's first mark would hide behind the axis
     if run.cycle is not None and run.onset is not None:
-        ax.axvspan(run.onset + 0.5, run.transfers + 0.5, color=ANSWER, alpha=0.1, lw=0)
-    ax.set_xlim(0.5, max(run.transfers, 1) + 0.5)
+        ax.axvspan(run.onset + 0.5, last + margin, color=ANSWER, alpha=0.1, lw=0)
+    ax.set_xlim(1 - margin, last + margin)
     count_along(ax, "transfer (shaded once the coalitions repeat)" if run.cycle is not None else "transfer")
     title(ax, ending(run))
 
@@ -59,9 +63,8 @@ def excess(run: Run, *, ax: Axes | None = None) -> Axes:
     """Draw the excess of the coalition paid at each transfer of a run."""
     excesses = floats(history_of(run).excesses)
     ax = axes(ax, 5.5, 3)
-    (curve,) = ax.plot(
-        np.arange(len(excesses)) + 1, excesses, "o-" if len(excesses) <= 100 else "-", color=ROW, ms=3, lw=1.2
-    )
+    style = "o-" if len(excesses) <= 100 else "-"
+    (curve,) = ax.plot(np.arange(len(excesses)) + 1, excesses, style, color=ROW, ms=3, lw=1.2)
     if len(excesses) and 0 < excesses.min() < excesses.max() / 100:
         ax.set_yscale("log")
     else:  # not set_ylim, which would also pin any panel that shares this axis
@@ -77,11 +80,11 @@ def coalitions(run: Run, *, ax: Axes | None = None) -> Axes:
     chosen = history_of(run).coalitions
     uses = Counter(chosen)
     kept = {coalition for coalition, _ in uses.most_common(20)}
-    lines = {coalition: line for line, coalition in enumerate(filter(kept.__contains__, uses))}
+    lines = {coalition: line for line, coalition in enumerate(each for each in uses if each in kept)}
     names = [group_name(coalition, run.game.labels) for coalition in lines]
     if len(uses) > len(lines):
         names.append(counted(len(uses) - len(lines), "other"))
-    ax = axes(ax, 5.5, 1.5 + 0.22 * len(names))
+    ax = axes(ax, 4.7 + max(0.8, inches(names)), 1.5 + 0.22 * len(names))
     heights = [lines.get(coalition, len(lines)) for coalition in chosen]
     many = len(chosen) > 100
     ax.plot(np.arange(len(chosen)) + 1, heights, "|" if many else "s", color=ROW, ms=7 if many else 4, rasterized=many)
@@ -102,17 +105,12 @@ def staircase(solution: Solution, *, ax: Axes | None = None) -> Axes:
     heights, count = floats(worths), len(worths)
     ax = axes(ax, 5.5, 3.2)
     ax.axhline(float(floats(solution.value)), color=GREY, ls="--", lw=1, label=f"optimum, {brief(solution.value)}")
-    ax.stairs(heights, np.arange(count + 1) + 0.5, baseline=None, color=ANSWER, lw=2, label="V", zorder=3)
-    if count <= 10:
-        for k, worth in enumerate(worths):
-            ax.annotate(
-                brief(worth),
-                (k + 1, heights[k]),
-                (0, -13 if solution.maximize else 5),
-                textcoords="offset points",
-                ha="center",
-                fontsize=9,
-            )
+    ax.stairs(
+        heights, np.arange(count + 1) + 0.5, baseline=None, color=ANSWER, lw=2, label="V, the amount shared", zorder=3
+    )
+    offset = (0, -13 if solution.maximize else 5)  # on the side away from the optimum's line
+    for k, worth in enumerate(worths if count <= 10 else []):
+        ax.annotate(brief(worth), (k + 1, heights[k]), offset, textcoords="offset points", ha="center", fontsize=9)
     ax.margins(y=0.15)
     ax.set(xlim=(0.5, max(count, 1) + 0.5), ylabel=f"total {'surplus' if solution.maximize else 'cost'}")
     count_along(ax, "round")
@@ -130,17 +128,9 @@ def prices(auction: Auction, *, ax: Axes | None = None) -> Axes:
     times = spread(len(path), 1000)
     ax = axes(ax, 5.5, 3.4)
     if goods <= len(SERIES):
-        for k, (good, colour, symbol) in enumerate(zip(auction.goods, SERIES, "os^vDPX", strict=False)):
-            label = f"{name(good, 16)}: {brief(path[-1, k])}"
-            ax.plot(
-                times,
-                floats(path[times, k]),
-                color=colour,
-                marker=symbol,
-                mfc="none",
-                markevery=len(times) // 15 + 1,
-                label=label,
-            )
+        for k, good in enumerate(called(auction.goods, "good")):
+            (line,) = ax.plot(times, floats(path[times, k]), label=f"{name(good)}: {brief(path[-1, k])}")
+            line.set(color=SERIES[k], marker="os^vDPX"[k], mfc="none", markevery=len(times) // 15 + 1)
     else:
         shown = np.argsort(floats(path[-1]))[spread(goods, 100)]
         lines = ax.plot(times, floats(path[np.ix_(times, shown)]), color=ROW, lw=0.7, alpha=0.5)

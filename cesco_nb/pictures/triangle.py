@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['triangle']
 
-# %% ../../nbs/library/pictures/triangle.ipynb #22b88cfe
+# %% ../../nbs/library/pictures/triangle.ipynb #87aa6652
 from contextlib import suppress
 from typing import Any
 
@@ -23,11 +23,13 @@ from cesco_nb.pictures.canvas import (
     Floats,
     axes,
     brief,
+    called,
     floats,
-    group_name,
+    folded,
+    inches,
     legend_below,
+    name,
     outline,
-    player_names,
     title,
 )
 from cesco_nb.pictures.timelines import ending, history_of
@@ -40,7 +42,7 @@ def on_page(game: TUGame, points: Any) -> Floats:
     """Return where these payoff vectors lie in the plane of the picture."""
     return floats((floats(points) - floats(game.standalone)) @ _PULLS)
 
-
+# %% ../../nbs/library/pictures/triangle.ipynb #43a5e497
 def three_players(game: Game) -> TUGame:
     if not isinstance(game, Game):
         raise TypeError(f"expected a game of three players or a run on one, not {type(game).__name__}")
@@ -51,40 +53,44 @@ def three_players(game: Game) -> TUGame:
 # %% ../../nbs/library/pictures/triangle.ipynb #a87683ec
 def _pair_line(ax: Axes, game: TUGame, outsider: int, gain: float) -> None:
     first, second = (outsider + 1) % 3, (outsider + 2) % 3
-    pair = frozenset((first, second))
-    claim = float(game.worth(pair) - game.standalone[first] - game.standalone[second])
+    worth = game.worth((first, second))
+    claim = float(worth - game.standalone[first] - game.standalone[second])
     if claim <= 0:
         return  # the triangle's own sides ask for more
-    middle, along = (gain - 1.5 * claim) * _PULLS[outsider], (_PULLS[first] - _PULLS[second]) / 2
-    start, end = (middle + sign * (claim + 0.16 * abs(gain)) * along for sign in (-1, 1))
+    # At the middle of the line each partner has half the claim, and their two pulls add up to minus the outsider's.
+    middle = (gain - claim) * _PULLS[outsider] - claim / 2 * _PULLS[outsider]
+    along = (_PULLS[first] - _PULLS[second]) / 2
+    start, end = (middle + sign * (claim + 0.2 * abs(gain)) * along for sign in (-1, 1))
     ax.plot(*np.array([start, end]).T, "--", color=GREY, lw=1)
-    text = f"{group_name(pair, game.labels)}\nneed {brief(game.worth(pair))}"
-    ha, va = (("center", "top"), ("left", "bottom"), ("right", "center"))[outsider]
-    ax.annotate(text, end, 8 * along / 2, textcoords="offset points", ha=ha, va=va, fontsize=9, color=GREY)
+    ax.update_datalim([end + 0.25 * abs(gain) * along])  # room for the label
+    names = [name(game.labels[player], 14) for player in sorted((first, second))]
+    pair = (" + " if sum(map(len, names)) <= 12 else "\n+ ").join(names)
+    ha, va = (("center", "top"), ("left", "center"), ("right", "center"))[outsider]
+    label = ax.annotate(f"{pair}\nneed {brief(worth)}", end, 8 * along, textcoords="offset points")
+    label.set(ha=ha, va=va, fontsize=9, color=GREY)
 
 # %% ../../nbs/library/pictures/triangle.ipynb #8d488f4a
 def backdrop(ax: Axes, game: TUGame) -> bool:
     """Draw the triangle, the pairs' lines and the core. Return whether there is a core."""
     gain = float(floats(game.grand_worth) - floats(game.standalone).sum())
     ax.plot(*(gain * _PULLS[[0, 1, 2, 0]]).T, color=INK, lw=1)
-    for outsider, player in enumerate(player_names(game.labels)):
+    for outsider, player in enumerate(called(game.labels)):
         _pair_line(ax, game, outsider, gain)
         outward = _PULLS[outsider] * (-1 if gain < 0 else 1)
-        ax.annotate(
-            player,
-            gain * _PULLS[outsider],
-            (0, 11 * np.sign(outward[1])),
-            textcoords="offset points",
-            ha="center",
-            va="center",
+        above = outward[1] > 0
+        label = ax.annotate(
+            folded(player), gain * _PULLS[outsider], (0, 7 if above else -7), textcoords="offset points"
         )
+        label.set(ha="center", va="bottom" if above else "top", bbox={"fc": "white", "lw": 0, "pad": 1})
+        lines = folded(player).count("\n") + 1
+        ax.update_datalim([abs(gain) * (outward + [0, 0.12 * lines * np.sign(outward[1])])])  # room for the name
     ax.set_aspect("equal")
-    ax.margins(0.1)
+    ax.margins(0.02, 0.07)
     ax.set_axis_off()
     with suppress(EmptyCoreError):
         corners = outline(on_page(game, list(core_vertices(game))))
         ax.fill(*corners.T, fc=(CORE, 0.3), ec=CORE, lw=1.5, label="core")
-        ax.plot(*corners.T, "o", color=CORE, ms=3 if len(corners) > 2 else 8)
+        ax.plot(*corners.T, "o", color=CORE, ms=3 if len(corners) > 2 else 14)
         return True
     return False
 
@@ -92,24 +98,24 @@ def backdrop(ax: Axes, game: TUGame) -> bool:
 def _trail(ax: Axes, points: Floats, label: str, colour: str, width: float) -> None:
     ax.plot(*points.T, color=colour, lw=width, label=label, zorder=3)
     steps = np.diff(points[:13], axis=0)
-    arrow = {
-        "arrowstyle": "-|>",
-        "color": colour,
-        "lw": 0,
-        "mutation_scale": 11 + 2 * width,
-        "shrinkA": 0,
-        "shrinkB": 0,
-    }
+    arrow = {"arrowstyle": "-|>", "color": colour, "lw": 0, "mutation_scale": 11 + 2 * width}
+    arrow |= {"shrinkA": 0, "shrinkB": 0}
     for start, step in zip(points, steps, strict=False):
         if np.hypot(*step) > 0.07 * max(ax.dataLim.size):
             ax.annotate("", start + 0.65 * step, start + 0.6 * step, arrowprops=arrow)
 
-
+# %% ../../nbs/library/pictures/triangle.ipynb #06c49ce0
 def _checked_path(game: TUGame, path: Any) -> Floats:
     points = floats(getattr(path, "points", path))
     if points.ndim != 2 or points.shape[1] != 3 or not len(points):
         raise ValueError(f"a path is a list of payoff vectors of 3 numbers each, but its shape is {points.shape}")
     return on_page(game, points)
+
+# %% ../../nbs/library/pictures/triangle.ipynb #b3034117
+def triangle_size(game: Game) -> tuple[float, float]:
+    """Return a figure's width and height in inches, with more room for longer names."""
+    room = inches(map(folded, game.labels))
+    return 4.6 + 1.6 * room, 4 + 1.2 * room
 
 # %% ../../nbs/library/pictures/triangle.ipynb #b7d045ce
 def triangle(run_or_game: Run | Game, path: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -121,7 +127,7 @@ def triangle(run_or_game: Run | Game, path: Any = None, *, ax: Axes | None = Non
     game = three_players(game)
     points = None if run is None else on_page(game, history_of(run).points)
     other = None if path is None else _checked_path(game, path)
-    ax = axes(ax, 4.8, 4.2)
+    ax = axes(ax, *triangle_size(game))
     has_core = backdrop(ax, game)
     if other is not None:
         ax.plot(*other.T, "s-.", color=INK, ms=4, lw=1.2, label="path" if run is None else "other path", zorder=4)
