@@ -3,10 +3,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/library/main.ipynb #6b9994ff
+# %% ../nbs/library/main.ipynb #e99062f8
 import sys
 
 from cesco_nb.cli import main
 
+# %% ../nbs/library/main.ipynb #a427473d
 if __name__ == "__main__" and globals().get("__package__") == "cesco_nb":
     sys.exit(main())

@@ -17,7 +17,7 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see '{self.prog} --help')")
 
-
+# %% ../nbs/library/arguments.ipynb #d1662df3
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version
@@ -47,19 +47,21 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--missing", metavar="TEXT", action="append", help="a cell with this text is a forbidden pair; may be repeated")
     add("--encoding", metavar="NAME", help="such as utf-8, utf-16, cp1252 or cp1251")
 
-# %% ../nbs/library/arguments.ipynb #4ad5c8a9
-def as_flags(choice: Mapping[str, object]) -> str:
-    def flag(name: str, value: object) -> str:
-        if isinstance(value, bool):
-            return f"--{name}" if value else f"--no-{name}"
-        if isinstance(value, tuple):
-            return flag(name, ",".join(value)) if name == "columns" else " ".join(flag(name, each) for each in value)
-        if value is ...:
-            return f"--{name} {'A,B,C' if name == 'columns' else 'NAME'}"
-        word = f"'{value}'" if value in (".", ",") else shlex.quote(str(value))
-        return f"--{name}{'=' if word.startswith('-') else ' '}{word}"
+# %% ../nbs/library/arguments.ipynb #5913c315
+def _flag(name: str, value: object) -> str:
+    if isinstance(value, bool):
+        return f"--{name}" if value else f"--no-{name}"
+    if value is ...:
+        return f"--{name} {'A,B,C' if name == 'columns' else 'NAME'}"
+    if isinstance(value, tuple):
+        return _flag(name, ",".join(value)) if name == "columns" else " ".join(_flag(name, each) for each in value)
+    word = f"'{value}'" if value in (".", ",") else shlex.quote(str(value))
+    joint = "=" if word.startswith("-") else " "
+    return f"--{name}{joint}{word}"
 
-    return " ".join(flag(name, value) for name, value in choice.items())
+
+def as_flags(choice: Mapping[str, object]) -> str:
+    return " ".join(_flag(name, value) for name, value in choice.items())
 
 # %% ../nbs/library/arguments.ipynb #101e4308
 def _add_goal(command: argparse.ArgumentParser, default: str) -> None:

@@ -29,7 +29,7 @@ def _given_options(args: Namespace) -> dict[str, Any]:
         name: tuple(value) if isinstance(value, list) else value for name, value in given.items() if value is not None
     }
 
-
+# %% ../nbs/library/cli.ipynb #33d2e0b8
 def _market(args: Namespace) -> "tuple[AssignmentGame, Options]":
     from cesco_nb.files.options import Options
     from cesco_nb.files.read import read_with
@@ -170,7 +170,7 @@ def _run(argv: Sequence[str] | None) -> int:
         warnings.simplefilter("default", UserWarning)
         return _COMMANDS[args.command](args)
 
-
+# %% ../nbs/library/cli.ipynb #b28b7af6
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the `cesco` command, and return its exit status."""
     try:

@@ -3,15 +3,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/library/reports.ipynb #759e5a6b
+# %% ../nbs/library/reports.ipynb #0a032c20
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from cesco_nb.arguments import as_flags
 from cesco_nb.files.options import Options
 from cesco_nb.files.solutions import FORMAT, Claim, forbidden_pairs, json_label, json_number, solution_document
-from cesco_nb.files.write import Result, exact_text, solution_result, table_label
+from cesco_nb.files.write import Result, solution_result, table_label
 from cesco_nb.markets.certificate import Report
 from cesco_nb.markets.game import AssignmentGame
 from cesco_nb.markets.solution import Solution
@@ -29,23 +28,22 @@ def _market(game: AssignmentGame) -> str:
     sizes = _counted(game.shape[0], "row"), _counted(game.shape[1], "column")
     return f"market: {sizes[0]}, {sizes[1]}, {_counted(forbidden_pairs(game), 'forbidden pair')}"
 
-# %% ../nbs/library/reports.ipynb #c5bd7c0d
+# %% ../nbs/library/reports.ipynb #3fdcf63d
 _FITS_A_SCREEN = 30
-
-
-def _amount(value: Any) -> str:
-    return exact_text(value) if isinstance(value, Fraction) else number(value)
 
 
 def _table(header: Sequence[str], lines: Sequence[Sequence[Any]], names: int, everything: bool) -> list[str]:
     """Return a table whose first `names` columns are words, with a remark if its middle is left out."""
-    shown = ends(len(lines), len(lines) if everything or len(lines) <= _FITS_A_SCREEN else 20)
+    whole = everything or len(lines) <= _FITS_A_SCREEN
+    shown = ends(len(lines), len(lines) if whole else 20)  # None marks the gap
     cells = (
-        ["..."] * len(header) if k is None else [*map(str, lines[k][:names]), *map(_amount, lines[k][names:])]
+        ["..."] * len(header) if k is None else [*map(str, lines[k][:names]), *map(number, lines[k][names:])]
         for k in shown
     )
-    remark = f"({len(lines) - len(shown) + 1:,} more lines: --all prints them, and -o FILE saves them)"
-    return [text_table([name.replace("_", " ") for name in header], cells, names), *[remark] * (None in shown)]
+    table = text_table([name.replace("_", " ") for name in header], cells, names)
+    if whole:
+        return [table]
+    return [table, f"({len(lines) - 20:,} more lines: --all prints them, and -o FILE saves them)"]
 
 # %% ../nbs/library/reports.ipynb #84e179ac
 def solution_report(solution: Solution, check: Report, everything: bool = False) -> str:
@@ -57,28 +55,36 @@ def solution_report(solution: Solution, check: Report, everything: bool = False)
             report.append(f"unmatched {side}: {listing(singles, len(singles) if everything else 8)}")
     if solution.took_over:
         report.append("the paper's rounds did not settle it, so the exact finish took over")
-    report.append(f"total {header[2]}: {_amount(solution.value)} from {_counted(count, 'pair')}")
+    report.append(f"total {header[2]}: {number(solution.value)} from {_counted(count, 'pair')}")
     return "\n".join([*report, str(check)])
 
 # %% ../nbs/library/reports.ipynb #adc0b05c
 def claim_report(claim: Claim, game: AssignmentGame, reading: Options, check: Report) -> str:
     goal = "greatest total surplus" if claim.maximize else "least total cost"
-    value = claim.value if game.exact or not abs(claim.value) < 1e300 else float(claim.value)
-    stated = f"claim: {goal} {_amount(value)} from {_counted(len(claim.pairs), 'pair')}, with match '{claim.match}'"
+    # A claim's numbers are read exactly. In a market of floats, show the total as the float that it was.
+    as_float = not game.exact and abs(claim.value) < 1e300
+    value = float(claim.value) if as_float else claim.value
+    stated = f"claim: {goal} {number(value)} from {_counted(len(claim.pairs), 'pair')}, with match '{claim.match}'"
     flags = printable(as_flags(reading.stated()))
-    return "\n".join([_market(game) + f", read with {flags}" * bool(flags), stated, str(check)])
+    market = f"{_market(game)}, read with {flags}" if flags else _market(game)
+    return "\n".join([market, stated, str(check)])
 
 # %% ../nbs/library/reports.ipynb #d64f6cc6
 def core_report(game: AssignmentGame, core: "CoreTable", everything: bool = False) -> str:
     lines = [["(single)" if cell is None else cell for cell in record.values()] for record in core.records()]
-    report = [*_table(core.columns, lines, 3, everything), "", _market(game), f"total surplus: {_amount(core.value)}"]
-    return "\n".join(report + ["the nucleolus is left out: --nucleolus adds it"] * (core.nucleolus is None))
+    report = [*_table(core.columns, lines, 3, everything), "", _market(game), f"total surplus: {number(core.value)}"]
+    if core.nucleolus is None:
+        report.append("the nucleolus is left out: --nucleolus adds it")
+    return "\n".join(report)
 
 # %% ../nbs/library/reports.ipynb #d5ee4c65
 def core_result(game: AssignmentGame, core: "CoreTable") -> Result:
     def lines(label: Any, amount: Any) -> list[list[Any]]:
-        records = ([*record.values()] for record in core.records())
-        return [[*(x if x is None else label(x) for x in cells[:3]), *map(amount, cells[3:])] for cells in records]
+        converted = []
+        for record in core.records():
+            side, player, partner, *amounts = record.values()
+            converted.append([side, label(player), None if partner is None else label(partner), *map(amount, amounts)])
+        return converted
 
     def document() -> dict[str, Any]:
         players = [dict(zip(core.columns, line, strict=True)) for line in lines(json_label, json_number)]

@@ -156,7 +156,7 @@ def test_plot(cesco, command, name, start):
 
 def test_infeasible_is_status_1_with_a_witness(cesco):
     Path("m.csv").write_text(",Dana,Eli\nAnn,1,\nBob,2,\n")
-    assert "Ann, Bob can only be paired with the 1 column Dana" in cesco("solve m.csv --minimize", 1)
+    assert "2 rows (Ann, Bob) can only be paired with 1 column (Dana)" in cesco("solve m.csv --minimize", 1)
 
 
 @pytest.mark.parametrize(
