@@ -62,27 +62,33 @@ class Place(NamedTuple):
 
 Locate = Callable[[int], Place]
 
+# %% ../../nbs/library/files/cells.ipynb #b3ba7cd8
+def _is_doubtful(text: str, currency: str, separator: str, continental: bool) -> bool:
+    """Return whether a cell with two readings is worth a question."""
+    in_front = not text.rstrip().endswith(currency)
+    english = in_front and separator != ";" and currency in ("$", "US$", "£", "¥", "₹")
+    return not english and ("," in text or continental or bool(currency))
+
 # %% ../../nbs/library/files/cells.ipynb #b606e495
 def _decimal_mark(cells: Cells, locate: Locate, separator: str) -> str:
-    points_in_doubt = separator == ";" or (separator == "\t" and any(text.strip().isdigit() for text in cells))
-    marks = ",." if points_in_doubt else ","
+    continental = separator == ";" or (separator == "\t" and any(text.strip().isdigit() for text in cells))
+    marks = ",." if continental else ","
     if not any(mark in batch or ("." in batch and not batch.isascii()) for batch in cells.batches() for mark in marks):
         return "."
-    doubtful = None
+    doubt = None
     for position, text in enumerate(cells):
         if "," not in text and "." not in text:
             continue
         point, comma = numeral(text, "."), numeral(text, ",")
         if (point is None) != (comma is None):
             return "." if point else ","
-        if doubtful is None and point and comma and point != comma:
-            in_front = separator != ";" and not text.rstrip().endswith(point.currency)
-            english = in_front and point.currency in ("$", "US$", "£", "¥", "₹")
-            if not english and ("," in text or points_in_doubt or point.currency):
-                doubtful = f"{locate(position).name}: {quote(text)} is {point.text} if the decimal mark is a point"
-                doubtful += f", but {comma.text} if it is a comma, and no other cell says which"
-    if doubtful:
-        raise ReadError(doubtful, {"decimal": "."}, {"decimal": ","})
+        if point and comma and point != comma and not doubt:
+            if not _is_doubtful(text, point.currency, separator, continental):
+                continue
+            doubt = f"{locate(position).name}: {quote(text)} is {point.text} if the decimal mark is a point"
+            doubt += f", but {comma.text} if it is a comma, and no other cell says which"
+    if doubt:
+        raise ReadError(doubt, {"decimal": "."}, {"decimal": ","})
     return "."
 
 # %% ../../nbs/library/files/cells.ipynb #cc3b70a5
@@ -139,16 +145,20 @@ _VERY_SMALL = re.compile(r"-0*[1-9][0-9]{2,}+(?![.,])")
 def _floats(batch: str, start: int, notation: _Notation) -> NDArray[np.float64] | None:
     values = _quick_floats(batch, notation)
     if values is None:
-        values, careful = np.empty(batch.count(_JOINT) + 1), None
+        values = np.empty(batch.count(_JOINT) + 1)
+        suspects = list(range(len(values)))
     else:
         tiny = ("e-" in batch or "E-" in batch) and _VERY_SMALL.search(batch) is not None
-        careful = np.flatnonzero((np.abs(values) >= 2**53) | ((values == 0) & tiny)).tolist()
-    texts = [] if careful == [] else batch.split(_JOINT)
+        suspects = np.flatnonzero((np.abs(values) >= 2**53) | ((values == 0) & tiny)).tolist()
+    texts = batch.split(_JOINT) if suspects else []
     known: dict[str, float] = {}
-    for k in careful or range(len(texts)):
+    for k in suspects:
         if texts[k] not in known:
             plain = notation.plain(texts[k], start + k)
-            if "/" in plain or (abs(value := float(plain)) >= 2**53 and plain.lstrip("-").isdigit()):
+            if "/" in plain:
+                return None
+            value = float(plain)
+            if abs(value) >= 2**53 and plain.lstrip("-").isdigit():
                 return None
             if (value == 0 or math.isinf(value)) and re.match("[^e]*[1-9]", plain):
                 raise notation.refusal(texts[k], start + k, "is outside the range of floats", {"exact": True})

@@ -55,13 +55,14 @@ def numeral(cell: str, decimal: str) -> Numeral | None:
         return Numeral("0", unit)
     if not (parts := _PARTS.fullmatch(cell)) or not (digits := _DIGITS[decimal].fullmatch(parts[2].strip())):
         return None
-    dress = f"{parts[1]}0{parts[4]}".replace(" ", "")
+    before, _, exponent, after = parts.groups()
+    dress = f"{before}0{after}".replace(" ", "")
     unit = found[0] if (found := _UNIT.search(dress)) else ""
     if (sign := _SIGNS.get(dress.replace(unit, "", 1))) is None:
         return None
     text = sign + digits["whole"].translate(_UNGROUP) + ("" if digits["part"] is None else "." + digits["part"])
-    if parts[3] or unit == "%":
-        text += f"e{int(parts[3] or 0) - 2 * (unit == '%')}"
+    if exponent or unit == "%":
+        text += f"e{int(exponent or 0) - 2 * (unit == '%')}"
     return Numeral(text, unit.replace("%", ""))
 
 

@@ -47,6 +47,10 @@ def _binary_format(data: bytes) -> str | None:
     return None
 
 # %% ../../nbs/library/files/read.ipynb #578069fe
+_JSON_START = re.compile(r"\[\s*([\[\]{]|$|[-0-9][^\]]*\]$)|\{\s*([\"'}]|$)")  # but not a label such as [Ann]
+_DIMACS_PROBLEM = re.compile(r"p\s+(asn|min|max|edge|sp)\s+[0-9]+\s+[0-9]+")
+
+
 def _text_format(text: Text, name: str, options: Options) -> str:
     lines = (bare for _, line in text.lines() if (bare := line.strip()) and not bare.startswith(("```", "//")))
     first = next(lines, "")
@@ -54,13 +58,14 @@ def _text_format(text: Text, name: str, options: Options) -> str:
         raise ReadError("it is empty" if not options.skip else "nothing follows the skipped lines")
     if first[:15].lower().lstrip("%").startswith("matrixmarket"):
         return "mtx"
-    if re.match(r"\[\s*([\[\]{]|$|[-0-9][^\]]*\]$)|\{\s*([\"'}]|$)", first):
+    if _JSON_START.match(first):
         return "json"
     problem = first if first[0] != "c" else next((line for line in islice(lines, 10_000) if line[0] != "c"), "")
-    if re.fullmatch(r"p\s+(asn|min|max|edge|sp)\s+[0-9]+\s+[0-9]+", problem):
+    if _DIMACS_PROBLEM.fullmatch(problem):
         return "dimacs"
-    as_table = re.search(r"\.[ct]sv(\.gz)?$", name.lower()) or options.separator or options.layout
-    return (not as_table and orlib_format(text)) or "table"
+    if re.search(r"\.[ct]sv(\.gz)?$", name.lower()) or options.separator or options.layout:
+        return "table"
+    return orlib_format(text) or "table"
 
 # %% ../../nbs/library/files/read.ipynb #e90a24c5
 _TEXT_READERS = {
