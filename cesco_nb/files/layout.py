@@ -28,23 +28,25 @@ def _serials(edge: list[str]) -> list[int]:
 
 
 def _counts(edge: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
-    return any(_serials(edge) == list(range(start, start + len(edge))) for start in starts) and bool(edge)
+    return bool(edge) and any(_serials(edge) == list(range(start, start + len(edge))) for start in starts)
 
-
+# %% ../../nbs/library/files/layout.ipynb #0eae4637
 def _stand_apart(edge: list[str], inside: list[str]) -> bool:
     numbers = _serials(edge)
     if len(numbers) < 2:
         return False
-    lengths = [len(digits[0]) for cell in inside if (digits := re.search(r"[0-9]+", cell))]
     if all(1900 <= number <= 2100 for number in numbers):
         return not all(re.fullmatch(r"\s*(19|20)[0-9]{2}\s*", cell) for cell in inside)
-    sizes = {len(str(number)) for number in numbers}
-    return len(numbers) > 2 and len(sizes) == 1 and max([2, *lengths]) < min(sizes) and numbers == sorted(numbers)
+    lengths = {len(str(number)) for number in numbers}
+    lengths_inside = [len(digits[0]) for cell in inside if (digits := re.search(r"[0-9]+", cell))]
+    long_and_alike = len(lengths) == 1 and min(lengths) > max([2, *lengths_inside])
+    return len(numbers) > 2 and long_and_alike and numbers == sorted(numbers)
 
 
 def _may_be_names(edge: list[str], inside: list[str]) -> bool:
     steps = {after - before for before, after in pairwise(_serials(edge))}
-    return _stand_apart(sorted(edge), inside) or (len(edge) > 2 and steps == {1}) or (len(edge) > 1 and _counts(edge))
+    in_ones = (len(edge) > 2 and steps == {1}) or (len(edge) > 1 and _counts(edge))
+    return in_ones or _stand_apart(sorted(edge), inside)
 
 # %% ../../nbs/library/files/layout.ipynb #40533935
 Verdict = bool | None  # None when the table does not say
@@ -65,46 +67,49 @@ _HEADING = re.compile(
     r"(.*[ _])?(id|name|label|code|number|no\.?|nr\.?)s?|index|row|#|unnamed: 0|.*\\.*"
     r"|(worker|seller|agent|player|employee|person|student|driver|supplier)s?([ _]?id)?"
 )
-_SIDE = re.compile(r"(task|job|buyer|machine|project|item|firm|paper|house|slot|col|column)s?([ _]?id)?")
+_COLUMN_HEADING = re.compile(r"(task|job|buyer|machine|project|item|firm|paper|house|slot|col|column)s?([ _]?id)?")
 
 
 def _is_heading(cell: str) -> bool:
-    return any(words.fullmatch(cell.strip().casefold()[:100]) for words in (_HEADING, _SIDE))
+    return any(words.fullmatch(cell.strip().casefold()[:100]) for words in (_HEADING, _COLUMN_HEADING))
 
-
+# %% ../../nbs/library/files/layout.ipynb #ada1d087
 def _with_word(
     corner: str, top: list[str], side: list[str], inside: list[str], options: Options
 ) -> tuple[Verdict, Verdict]:
     heading = _is_heading(corner)
     named_top, named_side = _are_names(top, inside, options), _are_names(side, inside, options)
-    odd_top, odd_side = _may_be_names(top, inside), _may_be_names(side, inside)
+    suspect_top, suspect_side = _may_be_names(top, inside), _may_be_names(side, inside)
     if named_top or options.header or not top:
         if named_side or (heading and top and side):
             return True, True
-        rising = len(side) > 5 and _serials(side) == sorted(_serials(side)) != []
-        return True, None if top and (odd_side or rising) else False
-    if odd_top and (odd_side or heading):
+        serials = _serials(side)
+        rising = len(serials) > 5 and serials == sorted(serials)
+        return True, (None if top and (suspect_side or rising) else False)
+    if suspect_top and (suspect_side or heading):
         return True, True
-    labelled = _are_names([corner, *side], inside, options)
     if heading and kinds(top, options)["text"]:
         return True, True
-    return None if side and (odd_top or heading) else False, labelled
+    header = None if side and (suspect_top or heading) else False
+    return header, _are_names([corner, *side], inside, options)
 
 # %% ../../nbs/library/files/layout.ipynb #70eaf949
 def _with_number(
     corner: str, top: list[str], side: list[str], inside: list[str], options: Options
 ) -> tuple[Verdict, Verdict]:
     whole = all(re.fullmatch(r"\s*-?[0-9]*\s*", cell) for cell in inside)
-    verdicts: list[Verdict] = []
-    for edge, other in ([corner, *top], side), ([corner, *side], top):
-        index = len(edge) > 1 and (_counts(edge, (0,)) or (len(edge) > 2 and _counts(edge) and not whole))
-        if _are_names(edge, other + inside, options) and other:
-            verdicts.append(True)
-        elif other and ((index and not (whole and len(top) == len(side))) or _stand_apart(edge, other + inside)):
-            verdicts.append(None)
-        else:
-            verdicts.append(False)
-    return verdicts[0], verdicts[1]
+    excused = whole and len(top) == len(side)
+
+    def verdict(edge: list[str], other_edge: list[str]) -> Verdict:
+        if not other_edge:
+            return False
+        if _are_names(edge, other_edge + inside, options):
+            return True
+        from_zero = len(edge) > 1 and _counts(edge, (0,))
+        index = from_zero or (len(edge) > 2 and _counts(edge) and not whole)
+        return None if (index and not excused) or _stand_apart(edge, other_edge + inside) else False
+
+    return verdict([corner, *top], side), verdict([corner, *side], top)
 
 # %% ../../nbs/library/files/layout.ipynb #ceb4cbac
 def _note_counts(table: Table, header: bool, labels: bool, options: Options) -> None:
@@ -157,28 +162,34 @@ def _order_by_name(top: list[str], body: list[list[str]]) -> list[int] | None:
         return [*rows, *columns, 3 - rows[0] - columns[0]]
     if len(values) != 1 or not all(names):
         return None
-    sides = [k for k in range(3) if k != values[0]]
-    first, second = (names[k][:100] for k in sides)
-    if _SIDE.fullmatch(first) and _HEADING.fullmatch(second) and not _SIDE.fullmatch(second):
-        sides.reverse()
-    recurs = len({cells[sides[0]] for cells in body}) < len(body)
-    return [*sides, *values] if _SIDE.fullmatch(names[sides[1]]) or (recurs and values == [2]) else None
+    row, column = (k for k in range(3) if k != values[0])
+    first, second = names[row][:100], names[column][:100]
+    if _COLUMN_HEADING.fullmatch(first) and _HEADING.fullmatch(second) and not _COLUMN_HEADING.fullmatch(second):
+        row, column = column, row
+    recurs = len({cells[row] for cells in body}) < len(body)
+    if _COLUMN_HEADING.fullmatch(names[column]) or (recurs and values == [2]):
+        return [row, column, *values]
+    return None
 
 # %% ../../nbs/library/files/layout.ipynb #e548efac
 def _player_number(cell: str) -> int | None:
     if not re.fullmatch(r"[0-9]{1,18}([.,]0*)?|[0-9]\.[0-9]{1,30}[eE]\+?0?[0-9]", cell):
         return None
-    return int(cell) if cell.isdecimal() else int(x) if (x := float(cell.replace(",", "."))).is_integer() else None
+    if cell.isdecimal():
+        return int(cell)
+    value = float(cell.replace(",", "."))
+    return int(value) if value.is_integer() else None
 
-
+# %% ../../nbs/library/files/layout.ipynb #cd8b7215
 def _enumerates(pairs: Sequence[tuple[int, int]]) -> bool:
     rows, columns = sides = [set(side) for side in zip(*pairs, strict=True)]
     recurs = [len(side) < len(pairs) for side in sides]
     unbroken = all(min(side) <= 1 and max(side) - min(side) < len(side) for side in sides)
     ordered = pairs == sorted(pairs), pairs == sorted(pairs, key=lambda pair: pair[::-1])
+    complete = len(rows) * len(columns) == len(pairs)
     if unbroken and any(ordered[k] and recurs[k] for k in (0, 1)):
         return True
-    return len(pairs) > 3 and all(recurs) and (unbroken or any(ordered) or len(rows) * len(columns) == len(pairs))
+    return len(pairs) > 3 and all(recurs) and (unbroken or any(ordered) or complete)
 
 # %% ../../nbs/library/files/layout.ipynb #72bb92a1
 def _may_be_pairs(first: list[str], second: list[str], first_is_named: bool) -> bool:
@@ -205,16 +216,18 @@ def doubt_matrix(first: list[str], second: list[str], first_is_named: bool = Fal
 
 # %% ../../nbs/library/files/layout.ipynb #8e0daa40
 def _order_by_content(rows: list[list[str]], options: Options) -> list[int] | None:
-    body = rows[1:] if kind(rows[0][2], options) == "text" and len(rows) > 1 else rows
+    headed = kind(rows[0][2], options) == "text" and len(rows) > 1
+    body = rows[1:] if headed else rows
     first, middle, last = ([cells[k].strip() for cells in body] for k in range(3))
     words = [cell for cell in middle if kind(cell, options) == "text"]
-    if _are_names(middle, last, options) and (not words or any(map(str.isalnum, "".join(words)))):
-        if _are_names(last, [], options) and not _are_names(first, [], options) and body is not rows:
-            return [1, 2, 0]
-        marks = len(set(words)) == 1 or len(words) < len(middle)
-        if not (marks and 1 < len(body) == len(set(first))):
-            return [0, 1, 2]
-        raise ReadError(_EITHER_LAYOUT, {"layout": "long"}, {"layout": "matrix"})
+    only_symbols = bool(words) and not any(map(str.isalnum, "".join(words)))  # such as - or ?
+    if _are_names(middle, last, options) and not only_symbols:
+        if headed and _are_names(last, [], options) and not _are_names(first, [], options):
+            return [1, 2, 0]  # the value comes first
+        may_be_marks = len(set(words)) == 1 or len(words) < len(middle)
+        if may_be_marks and 1 < len(body) == len(set(first)):
+            raise ReadError(_EITHER_LAYOUT, {"layout": "long"}, {"layout": "matrix"})
+        return [0, 1, 2]
     if rows[0] == ["", "", "0"] and len(rows) > 4:  # pandas' header for a stacked table with no names
         raise ReadError(_EITHER_LAYOUT, {"layout": "long"}, {"layout": "matrix"})
     doubt_matrix(first, middle, _are_names(first, last, options))
@@ -223,22 +236,24 @@ def _order_by_content(rows: list[list[str]], options: Options) -> list[int] | No
 # %% ../../nbs/library/files/layout.ipynb #8b4dc2e4
 def long_columns(table: Table, options: Options) -> list[int] | None:
     """Return which columns hold the row, the column and the value, or None if the table is a matrix."""
+    if options.layout == "matrix" or (options.layout is None and options.labels is not None):
+        return None
     rows = [row.cells for row in table.head]
     indexed = len(rows[0]) == 4 and not rows[0][0].strip() and bool(_serials([cells[0] for cells in rows[1:]]))
     rows = [cells[1:] for cells in rows] if indexed else rows
-    if options.layout == "matrix" or (options.layout is None and options.labels is not None):
-        return None
-    if len(rows[0]) != 3:
+    top = rows[0]
+    if len(top) != 3:
         if options.layout == "long":
             choice: Choice = {"columns": ...}
-            raise ReadError(f"the long layout has three columns, but this table has {len(rows[0])}", choice)
+            raise ReadError(f"the long layout has three columns, but this table has {len(top)}", choice)
         return None
-    order = [0, 1, 2] if options.columns and options.layout else _order_by_name(rows[0], rows[1:])
+    order = [0, 1, 2] if options.columns and options.layout else _order_by_name(top, rows[1:])
     if order is not None and options.columns:
-        order = [*sorted(order[:2]), order[2]]
+        order = [*sorted(order[:2]), order[2]]  # the caller's order says which side is the rows
     if order is None and options.layout == "long":
         order = [0, 1, 2]
-    if order is None and (rows[0][0].strip() or not rows[0][1].strip()):
+    matrix_header = not top[0].strip() and bool(top[1].strip())
+    if order is None and not matrix_header:
         order = _order_by_content(rows, options)
     return None if order is None else [k + indexed for k in order]
 
@@ -248,14 +263,16 @@ def long_header(table: Table, order: list[int], options: Options) -> bool:
         return options.header
     top, *body = (row.cells for row in table.head)
     row, column, value = (top[k].strip() for k in order)
-    if not top[0].strip() and (len(top) > 3 or not top[1].strip()):
+    if not top[0].strip() and (len(top) > 3 or not top[1].strip()):  # pandas' unnamed columns
         return True
-    recurs = any(cells[order[0]].strip() == row or cells[order[1]].strip() == column for cells in body)
-    if not recurs and body and re.fullmatch(r"0|(19|20)[0-9]{2}", value):
+    if any(cells[order[0]].strip() == row or cells[order[1]].strip() == column for cells in body):
+        return False
+    if body and re.fullmatch(r"0|(19|20)[0-9]{2}", value):
         if column in ("", "level_1") or (_is_heading(row) and _is_heading(column)):
             return True
         others_recur = len({cells[order[0]] for cells in body}) < len(body)
         if others_recur and kinds([row, column], options)["text"] == 2:
             cause = f"{table.sheet.unit} {table.head[0].line}, {quote(', '.join(top))}, may be a header or a pair"
             raise ReadError(cause, {"header": True}, {"header": False})
-    return kind(value, options) == "text" and not recurs and not re.match(r"[#\d]|\W*$|.*\d$", value)
+    spoilt_value = re.match(r"[#\d]|\W*$|.*\d$", value)
+    return kind(value, options) == "text" and not spoilt_value

@@ -40,20 +40,20 @@ class Listing(NamedTuple):
     columns: NDArray[np.int64]
     values: Numbers
 
-
+# %% ../../nbs/library/files/pairs.ipynb #af480eb0
 def _refuse_repeats(listing: Listing, where: Callable[[int], str], first_number: int) -> None:
     keys = listing.rows * len(listing.column_labels) + listing.columns
     ordered = np.sort(keys)
-    if len(repeats := ordered[1:][ordered[1:] == ordered[:-1]]):
-        first, second = np.flatnonzero(keys == repeats[0])[:2].tolist()
-        names = (
-            labels[k] + first_number if isinstance(labels, range) else quote(labels[k])
-            for labels, k in (
-                (listing.row_labels, listing.rows[first]),
-                (listing.column_labels, listing.columns[first]),
-            )
-        )
-        raise ReadError(f"the pair {', '.join(map(str, names))} is listed twice: {where(first)} and {where(second)}")
+    repeats = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeats):
+        return
+
+    def name(labels: Sequence[Hashable], k: int) -> str:
+        return str(labels[k] + first_number) if isinstance(labels, range) else quote(labels[k])
+
+    first, second = np.flatnonzero(keys == repeats[0])[:2].tolist()
+    row, column = name(listing.row_labels, listing.rows[first]), name(listing.column_labels, listing.columns[first])
+    raise ReadError(f"the pair {row}, {column} is listed twice: {where(first)} and {where(second)}")
 
 # %% ../../nbs/library/files/pairs.ipynb #419f0670
 def listed_game(listing: Listing, where: Callable[[int], str], first_number: int = 0) -> AssignmentGame:

@@ -40,7 +40,7 @@ def _without_totals(values: Numbers, labels: list[str] | None, side: str) -> tup
         return values, labels
     try:
         sums, claimed = values[:-1].astype(float).sum(axis=0), values[-1].astype(float)
-        adds_up = np.ma.allclose(sums, claimed, rtol=1e-3)  # totals are often of unrounded figures
+        adds_up = np.ma.allclose(sums, claimed, rtol=1e-3)
     except OverflowError:
         adds_up = False
     if adds_up:
@@ -49,32 +49,42 @@ def _without_totals(values: Numbers, labels: list[str] | None, side: str) -> tup
     note(f"the last {side}, {quote(labels[-1])}, is not the sum of the others, so it was read as a player")
     return values, labels
 
-# %% ../../nbs/library/files/sheets.ipynb #86c37d9c
+# %% ../../nbs/library/files/sheets.ipynb #e98d194f
+def _labels_come_last(table: Table, options: Options) -> bool:
+    top, *body = (row.cells for row in table.head)
+    if options.labels is False or len(top) < 2 or len(body) < 2 or not top[0].strip():
+        return False
+    first, last = ([cells[k] for cells in body] for k in (0, -1))
+    all_words = kinds(last, options)["text"] == len(body)
+    return all_words and len(set(last)) == len(body) and not kinds(first, options)["text"]
+
+
 def _roles(table: Table, options: Options) -> tuple[bool, int | None, list[int]]:
     """Return whether there is a header, the column of the labels if any, and the columns of the values."""
-    width, body = len(table.columns), table.head[1:]
-    first, last = (kinds((row.cells[k] for row in body), options) for k in (0, -1))
-    ends = len({row.cells[-1] for row in body}) == last["text"] == len(body) > 1 and not first["text"]
-    if ends and width > 1 and options.labels is not False and table.head[0].cells[0].strip():
+    width = len(table.columns)
+    labels: int | None
+    if _labels_come_last(table, options):
         top = kinds(table.head[0].cells[:-1], options)
-        header, labels = top["text"] > top["number"] if options.header is None else options.header, width - 1
+        header = top["text"] > top["number"] if options.header is None else options.header
+        labels = width - 1
     else:
         header, labelled = matrix_edges(table, options)
-        labels = 0 if labelled else -1
+        labels = 0 if labelled else None
     left_out = {labels, *(table.spacers if header else ())}
-    return header, None if labels < 0 else labels, [k for k in range(width) if k not in left_out]
+    return header, labels, [k for k in range(width) if k not in left_out]
 
 # %% ../../nbs/library/files/sheets.ipynb #addb7fc3
 def _locator(table: Table, lines: "array[int]", columns: list[int], header: bool) -> Callable[[int], Place]:
     def locate(position: int) -> Place:
         row, k = divmod(position, len(columns))
+        column = columns[k]
         choices: list[Choice] = [{"header": True}] if row == 0 and not header else []
-        if columns[k] == 0:
+        if column == 0:
             choices.append({"labels": True})
-        elif row == 0 and header and kinds((each.cells[columns[k]] for each in table.head), Options())["number"] == 0:
+        elif row == 0 and header and not kinds((each.cells[column] for each in table.head), Options())["number"]:
             choices.append({"columns": ...})
-        heading = f" ({quote(table.head[0].cells[columns[k]])})" if header else ""
-        return Place(table.place(lines[row], columns[k]) + heading, tuple(choices))
+        heading = f" ({quote(table.head[0].cells[column])})" if header else ""
+        return Place(table.place(lines[row], column) + heading, tuple(choices))
 
     return locate
 
@@ -88,40 +98,53 @@ def _note_margins(table: Table, lines: "array[int]", header: bool, labelled: boo
             note(f"{sheet.unit} {blank} has only empty cells and was skipped; {advice}")
     if sheet.separator and not header and not options.columns:
         width = next(len(row.cells) for row in sheet.rows() if row.line == top)
-        if width > table.columns[-1] + 1 or (table.columns[0] and not labelled):
+        left_margin, right_margin = table.columns[0] > 0, table.columns[-1] < width - 1
+        if right_margin or (left_margin and not labelled):
             note(f"an empty column at the edge was skipped; {advice}")
 
 # %% ../../nbs/library/files/sheets.ipynb #696579e4
 def _note_remark(values: Numbers, labels: list[str] | None) -> None:
-    if labels and (":" in labels[-1] or len(labels[-1].split()) > 2) and np.ma.getmaskarray(values[-1]).all():
+    if not labels:
+        return
+    like_a_sentence = ":" in labels[-1] or len(labels[-1].split()) > 2
+    if like_a_sentence and np.ma.getmaskarray(values[-1]).all():
         advice = "if it is a remark, put a blank line above it"
         note(f"the last row, {quote(labels[-1])}, was read as a player with no allowed pair; {advice}")
+
+# %% ../../nbs/library/files/sheets.ipynb #e86a7fb0
+def _collect(rows: Iterator[Row], labels: int | None, columns: list[int]) -> tuple[Cells, list[str], "array[int]"]:
+    cells, names, lines = Cells(), [], array("q")
+    neighbours = columns and columns[-1] - columns[0] < len(columns)
+    window = slice(columns[0], columns[-1] + 1) if neighbours else None
+    for line, texts in rows:
+        cells.extend(texts[window] if window else [texts[k] for k in columns])
+        lines.append(line)
+        if len(lines) > MAX_PLAYERS + 1:  # one of them may be the totals
+            raise ReadError(f"it has more rows than the limit of {MAX_PLAYERS:,} players a side")
+        if labels is not None:
+            names.append(texts[labels])
+    return cells, names, lines
 
 # %% ../../nbs/library/files/sheets.ipynb #50ffdc6f
 def _matrix_game(table: Table, rows: Iterator[Row], options: Options) -> AssignmentGame:
     header, labels, columns = _roles(table, options)
     top, sheet = table.head[0], table.sheet
-    cells, names, lines = Cells(), [], array("q")
-    window = slice(columns[0], columns[-1] + 1) if columns and columns[-1] - columns[0] < len(columns) else None
-    for line, texts in islice(rows, header, None):
-        cells.extend(texts[window] if window else [texts[k] for k in columns])
-        lines.append(line)
-        if len(lines) > MAX_PLAYERS + 1:
-            raise ReadError(f"it has more rows than the limit of {MAX_PLAYERS:,} players a side")
-        if labels is not None:
-            names.append(texts[labels])
+    cells, names, lines = _collect(islice(rows, header, None), labels, columns)
     if not len(cells):
         raise ReadError(f"it holds no numbers, only names such as {quote(', '.join(top.cells))}")
     check_size(len(lines), len(columns), len(cells))
     _note_margins(table, lines, header, labels is not None, options)
+
     locate = _locator(table, lines, columns, header)
     values = to_numbers(cells, locate, options, options.decimal or sheet.decimal, sheet.separator)
+
     row_labels = column_labels = None
     if labels is not None:
         choices: list[Choice] = [{"layout": "long"}] if len(columns) == 2 else []
         row_labels = _labels(names, "row", lambda k: f"{sheet.unit} {lines[k]}", *choices)
     if header:
         column_labels = _labels([top.cells[k] for k in columns], "column", lambda k: table.place(top.line, columns[k]))
+
     values, row_labels = _without_totals(values.reshape(len(lines), len(columns)), row_labels, "row")
     _note_remark(values, row_labels)
     values, column_labels = _without_totals(values.T, column_labels, "column")
@@ -140,21 +163,23 @@ def _note_twins(labels: list[str]) -> None:
 def _long_game(table: Table, rows: Iterator[Row], order: list[int], options: Options) -> AssignmentGame:
     sheet, sides, cells = table.sheet, (Numbering(), Numbering()), Cells()
     lines, positions = array("q"), (array("q"), array("q"))
+    *label_columns, value_column = order
     body = islice(rows, long_header(table, order, options), None)
     while batch := list(islice(body, 200)):
         lines.extend([row.line for row in batch])
-        for side, found, k in zip(sides, positions, order, strict=False):
+        for side, found, k in zip(sides, positions, label_columns, strict=True):
             found.extend([side[row.cells[k]] for row in batch])
-        cells.extend([row.cells[order[2]] for row in batch])
+        cells.extend([row.cells[value_column] for row in batch])
     if not lines:
         raise ReadError("it has a header, but lists no pairs")
-    for side, found, k in zip(sides, positions, order, strict=False):
+    for side, found, k in zip(sides, positions, label_columns, strict=True):
         if "" in side.positions:
-            raise ReadError(f"{table.place(lines[found.index(side.positions[''])], k)}: the label is empty")
+            line = lines[found.index(side.positions[""])]
+            raise ReadError(f"{table.place(line, k)}: the label is empty")
 
     def locate(position: int) -> Place:
         first = lines[position] == table.head[0].line
-        return Place(table.place(lines[position], order[2]), ({"header": True},) if first else ())
+        return Place(table.place(lines[position], value_column), ({"header": True},) if first else ())
 
     values = to_numbers(cells, locate, options, options.decimal or sheet.decimal, sheet.separator)
     row_labels, column_labels = (list(side.positions) for side in sides)
