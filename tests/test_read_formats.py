@@ -204,7 +204,7 @@ def test_the_two_or_library_formats_can_coincide():
         (workbook(Gains=TABLE)[:-40], "not an intact"),
         (edited(workbook(Gains=TABLE), b"</sheetData>", b""), "not a readable xlsx"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old or password-protected"),
-        ("[[1, 2], [3]]", "row 2 has 1 cells"),
+        ("[[1, 2], [3]]", "row 2 has 1 cell, but row 1 has 2"),
         ("[[1, 2], [3, true]]", "row 2, column 2: 'true'"),
         ("[[[1]]]", "further dimension"),
         ("[1, 2]", "not a list of cells"),

@@ -77,7 +77,14 @@ def _positions(parts: dict[str, NDArray[Any]], form: str) -> tuple[NDArray[Any],
     outer = np.repeat(np.arange(len(counts)), counts)
     return (outer, parts["indices"]) if form == "csr" else (parts["indices"], outer)
 
-# %% ../../nbs/library/files/arrays.ipynb #99ebe7b9
+# %% ../../nbs/library/files/arrays.ipynb #eaef5278
+def _widened(values: Numbers) -> Numbers:
+    kind = values.dtype.kind
+    if kind == "O" or (kind == "u" and values.itemsize == 8):
+        return np.ma.masked_array(values, dtype=object)
+    return np.ma.masked_array(values, dtype=np.float64 if kind == "f" else np.int64)
+
+
 def _sparse_listing(parts: dict[str, NDArray[Any]], options: Options) -> Listing:
     form = str(parts["format"].astype(str))
     if form not in ("csr", "csc", "coo"):
@@ -86,11 +93,10 @@ def _sparse_listing(parts: dict[str, NDArray[Any]], options: Options) -> Listing
     check_size(height, width, len(parts["data"]))
     rows, columns = (side.astype(np.int64, casting="same_kind") for side in _positions(parts, form))
     for side, size in (rows, height), (columns, width):
-        if side.ndim != 1 or side.shape != parts["data"].shape or size < 0 or ((side < 0) | (side >= size)).any():
+        one_for_each_value = side.ndim == 1 and side.shape == parts["data"].shape
+        if not one_for_each_value or size < 0 or ((side < 0) | (side >= size)).any():
             raise ValueError("a position is outside the array")
-    values = _numbers(parts["data"], options)
-    kind = {"f": np.float64, "O": object, "u": object if values.itemsize == 8 else np.int64}.get(values.dtype.kind)
-    return Listing(range(height), range(width), rows, columns, np.ma.masked_array(values, dtype=kind or np.int64))
+    return Listing(range(height), range(width), rows, columns, _widened(_numbers(parts["data"], options)))
 
 # %% ../../nbs/library/files/arrays.ipynb #138559af
 def _chosen_member(archive: zipfile.ZipFile, members: dict[str, str], wanted: str | None) -> str:

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/files/documents.ipynb #42dd05de
+# %% ../../nbs/library/files/documents.ipynb #6be3bdd5
 import json
 import re
 from collections import Counter
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cesco_nb.files.cells import Cells, Place, to_numbers
+from cesco_nb.files.cells import Cells, Numbers, Place, to_numbers
 from cesco_nb.files.delimited import Row, Sheet
 from cesco_nb.files.extent import kind
 from cesco_nb.files.layout import doubt_matrix
@@ -34,11 +34,13 @@ def _bare(text: str) -> Bare:
 
 
 def _unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(found := dict(items)) < len(items):
-        raise ReadError(f"the key {quote(Counter(key for key, _ in items).most_common(1)[0][0])} is used twice")
+    found = dict(items)
+    if len(found) < len(items):
+        ((repeated, _),) = Counter(key for key, _ in items).most_common(1)
+        raise ReadError(f"the key {quote(repeated)} is used twice")
     return found
 
-
+# %% ../../nbs/library/files/documents.ipynb #99eeedf2
 def parse_json(text: Text) -> Any:
     lines = ["\n" if re.match(r"\s*+(//|```)", line) else line for _, line in text.lines()]
     if not any(map(str.strip, lines)):
@@ -85,27 +87,31 @@ def _nested_game(document: dict[str, dict[str, Any]], options: Options) -> Assig
     values = to_numbers(cells, lambda k: Place(where(k)), options, options.decimal or ".")
     return listed_game(Listing(*names, np.array(rows, np.int64), np.array(columns, np.int64), values), where)
 
-# %% ../../nbs/library/files/documents.ipynb #a9c7aa68
-def _rows_game(rows: list[Any], row_labels: Any, column_labels: Any, options: Options) -> AssignmentGame:
+# %% ../../nbs/library/files/documents.ipynb #31f093ae
+def _matrix(rows: list[Any], options: Options) -> Numbers:
     cells = Cells()
     for k, row in enumerate(rows, 1):
         if not isinstance(row, list):
             raise ReadError(f"row {k} is {quote(_cell(row))}, not a list of cells")
         if len(row) != len(rows[0]):
-            raise ReadError(f"row {k} has {len(row)} cells, but row 1 has {len(rows[0])}")
+            raise ReadError(f"row {k} has {len(row)} cell{'s' * (len(row) != 1)}, but row 1 has {len(rows[0])}")
         cells.extend(map(_cell, row))
     width = len(rows[0]) if rows else 0
     check_size(len(rows), width, len(cells))
-    values = to_numbers(
-        cells, lambda k: Place(f"row {k // width + 1}, column {k % width + 1}"), options, options.decimal or "."
-    )
-    if not all(labels is None or isinstance(labels, list) for labels in (row_labels, column_labels)):
+
+    def locate(position: int) -> Place:
+        return Place(f"row {position // width + 1}, column {position % width + 1}")
+
+    return to_numbers(cells, locate, options, options.decimal or ".").reshape(len(rows), width)
+
+# %% ../../nbs/library/files/documents.ipynb #a9c7aa68
+def _rows_game(rows: list[Any], row_labels: Any, column_labels: Any, options: Options) -> AssignmentGame:
+    values, sides = _matrix(rows, options), (row_labels, column_labels)
+    if not all(labels is None or isinstance(labels, list) for labels in sides):
         raise ReadError("the labels are not in lists")
-    names = (
-        None if labels is None else [str(_cell(label)) for label in labels] for labels in (row_labels, column_labels)
-    )
+    names = (None if labels is None else [str(_cell(label)) for label in labels] for labels in sides)
     try:
-        return AssignmentGame(values.reshape(len(rows), width), *names)
+        return AssignmentGame(values, *names)
     except ValueError as error:
         raise ReadError(str(error)) from None
 
@@ -120,28 +126,43 @@ def _as_sheet(items: list[Any]) -> Sheet:
     first = 1 + len(items) - len(rows)
     return Sheet(lambda: (Row(k, [*map(_cell, row)]) for k, row in enumerate(rows, first)), decimal=".", unit="item")
 
+# %% ../../nbs/library/files/documents.ipynb #83e1aab1
+_NO_SHAPE = "expected a list of rows, a list of records, an object of objects, or an object with 'matrix'"
+
+
+def _object_game(document: dict[str, Any], options: Options) -> AssignmentGame:
+    if "row_payoffs" in document:
+        raise ReadError("it holds a solution, not a market")
+    if options.columns or options.layout == "long":
+        raise ReadError("the options 'columns' and 'layout' apply to a JSON list, and this is an object")
+    for matrix, rows, columns in ("matrix", "row_labels", "column_labels"), ("data", "index", "columns"):
+        if isinstance(document.get(matrix), list):
+            return _rows_game(document[matrix], document.get(rows), document.get(columns), options)
+    if document and all(isinstance(partners, dict) for partners in document.values()):
+        return _nested_game(document, options)
+    raise ReadError(_NO_SHAPE)
+
+# %% ../../nbs/library/files/documents.ipynb #1c5545dc
+def _list_game(items: list[Any], options: Options) -> AssignmentGame:
+    types = set(map(type, items))
+    if types == {dict}:
+        return sheet_game(_as_sheet(items), replace(options, header=True))
+    if types == {list}:
+        named = any(type(row[0]) is str and kind(row[0], options) == "text" for row in items if row)
+        as_table = options.layout == "long" or options.header or options.labels or options.columns
+        if named or as_table:
+            return sheet_game(_as_sheet(items), options)
+        if options.layout is None and all(len(row) == 3 for row in items):
+            doubt_matrix([_cell(row[0]) for row in items[:1000]], [_cell(row[1]) for row in items[:1000]])
+    return _rows_game(items, None, None, options)
+
 # %% ../../nbs/library/files/documents.ipynb #7e0c1eed
 def json_game(text: Text, options: Options) -> AssignmentGame:
     document = parse_json(text)
-    if isinstance(document, dict) and document.keys() == {"schema", "data"}:  # pandas' orient="table"
+    if isinstance(document, dict) and document.keys() == {"schema", "data"}:
         document = document["data"]
     if isinstance(document, dict):
-        if "row_payoffs" in document:
-            raise ReadError("it holds a solution, not a market")
-        if options.columns or options.layout == "long":
-            raise ReadError("the options 'columns' and 'layout' apply to a JSON list, and this is an object")
-        for matrix, rows, columns in ("matrix", "row_labels", "column_labels"), ("data", "index", "columns"):
-            if isinstance(document.get(matrix), list):
-                return _rows_game(document[matrix], document.get(rows), document.get(columns), options)
-        if document and all(isinstance(partners, dict) for partners in document.values()):
-            return _nested_game(document, options)
-    if not isinstance(document, list):
-        raise ReadError("expected a list of rows, a list of records, an object of objects, or an object with 'matrix'")
-    if (shapes := set(map(type, document))) == {dict}:
-        return sheet_game(_as_sheet(document), replace(options, header=True))
-    words = shapes == {list} and any(type(row[0]) is str and kind(row[0], options) == "text" for row in document if row)
-    if shapes == {list} and (words or options.layout == "long" or options.header or options.labels or options.columns):
-        return sheet_game(_as_sheet(document), options)
-    if shapes == {list} and options.layout is None and all(len(row) == 3 for row in document):
-        doubt_matrix([_cell(row[0]) for row in document[:1000]], [_cell(row[1]) for row in document[:1000]])
-    return _rows_game(document, None, None, options)
+        return _object_game(document, options)
+    if isinstance(document, list):
+        return _list_game(document, options)
+    raise ReadError(_NO_SHAPE)

@@ -29,18 +29,9 @@ def _next(lines: Iterator[tuple[int, str]]) -> tuple[int, list[str]]:
         raise ReadError("it ends before giving its size")
     return number, line.split()
 
-# %% ../../nbs/library/files/problems.ipynb #0a645edc
+# %% ../../nbs/library/files/problems.ipynb #f1e9f7cc
+_BANNER = re.compile(r"%%?matrixmarket matrix (array|coordinate) (real|double|integer|unsigned-integer|pattern) (\S+)")
 _MIRRORS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
-
-
-def _mirrored(triples: Triples, sign: int) -> Triples:
-    rows, columns, values, where = triples
-    off = np.flatnonzero(rows != columns)
-    source = np.concatenate([np.arange(len(rows)), off])
-    both = values[source]
-    both[len(rows) :] *= sign
-    sides = np.concatenate([rows, columns[off]]), np.concatenate([columns, rows[off]])
-    return Triples(*sides, both, lambda position: where(int(source[position])))
 
 
 def _square_from_triangle(values: Numbers, size: int, sign: int) -> Numbers:
@@ -50,28 +41,35 @@ def _square_from_triangle(values: Numbers, size: int, sign: int) -> Numbers:
     matrix[rows, columns] = values
     return matrix
 
+# %% ../../nbs/library/files/problems.ipynb #0a645edc
+def _mirrored(triples: Triples, sign: int) -> Triples:
+    rows, columns, values, where = triples
+    off_diagonal = np.flatnonzero(rows != columns)
+    original = np.concatenate([np.arange(len(rows)), off_diagonal])
+    both = values[original]
+    both[len(rows) :] *= sign
+    sides = np.concatenate([rows, columns[off_diagonal]]), np.concatenate([columns, rows[off_diagonal]])
+    return Triples(*sides, both, lambda position: where(int(original[position])))
+
 # %% ../../nbs/library/files/problems.ipynb #dcaab277
-_BANNER = re.compile(r"%%?matrixmarket matrix (array|coordinate) (real|double|integer|unsigned-integer|pattern) (\S+)")
-
-
 def mtx_game(text: Text, options: Options) -> AssignmentGame:
     first = next(_content(text), (0, ""))[1]
     banner = _BANNER.fullmatch(" ".join(first.lower().split()))
     if not banner or banner[3] not in _MIRRORS:
         raise ReadError(f"the first line does not announce a real Matrix Market matrix: {quote(first[14:] or first)}")
-    dense, sign, lines = banner[1] == "array", _MIRRORS[banner[3]], _content(text, "%")
+    storage, field, symmetry = banner.groups()
+    dense, sign, lines = storage == "array", _MIRRORS[symmetry], _content(text, "%")
     height, width, *listed = claimed_sizes(*_next(lines), "rows columns" if dense else "rows columns pairs")
     check_size(height, width, height * width if dense else listed[0])
     if sign and height != width:
-        raise ReadError(f"a {banner[3]} matrix is square, but this one is {height:,} by {width:,}")
+        raise ReadError(f"a {symmetry} matrix is square, but this one is {height:,} by {width:,}")
     if dense and sign:
-        triangle = read_values(lines, height * (height + sign) // 2, options)
+        triangle = read_values(lines, height * (height + sign) // 2, options)  # with the diagonal, or without
         return AssignmentGame(_square_from_triangle(triangle, height, sign))
     if dense:
         return AssignmentGame(read_values(lines, height * width, options).reshape(width, height).T)
-    triples = read_triples(
-        lines, "row column" if banner[2] == "pattern" else "row column value", (height, width), options
-    )
+    form = "row column" if field == "pattern" else "row column value"
+    triples = read_triples(lines, form, (height, width), options)
     check_count(len(triples.rows), listed[0], "pairs")
     rows, columns, values, where = _mirrored(triples, sign) if sign else triples
     return listed_game(Listing(range(height), range(width), rows, columns, values), where, first_number=1)
@@ -99,7 +97,7 @@ def _are_pairs(rows: list[list[str]], size: int) -> bool:
     valid = all(word.isdecimal() and len(word) < 19 and 1 <= int(word) <= size for word in players)
     return valid and len({tuple(words[:2]) for words in rows}) == len(rows)
 
-
+# %% ../../nbs/library/files/problems.ipynb #4e210bed
 def orlib_format(text: Text) -> str | None:
     """Return which OR-Library format the text is in, if either."""
     first, *rest = [line[:1000] for _, line in islice(_content(text), 100)] or [""]
@@ -107,17 +105,20 @@ def orlib_format(text: Text) -> str | None:
         return None
     size, rows = int(first), [line.split() for line in rest]
     lengths = {len(words) for words in rows}
-    if lengths != {1} and 2 * sum(len(words) == 3 for words in rows) <= len(rows):
+    one_each, mostly_three = lengths == {1}, 2 * sum(len(words) == 3 for words in rows) > len(rows)
+    if not one_each and not mostly_three:
         return "orlib"
-    if 1900 <= size <= 2100 and len(rows) < 99 and lengths != {1}:
+    if mostly_three and 1900 <= size <= 2100 and len(rows) < 99:
         raise ReadError(f"{size} may be a year or the size of the market", {"skip": 1}, {"format": "orlib-sparse"})
-    count = sum(len(line.split()) for _, line in _content(text)) - 1 if size * size <= len(text.data) else -1
-    if count != size * size or size == 1:
-        short_square = size == 3 and not _are_pairs(rows, size)
-        return None if lengths == {1} else "orlib" if short_square else "orlib-sparse"
-    if lengths == {1}:
+    may_be_full = size != 1 and size * size <= len(text.data)
+    full = may_be_full and sum(len(line.split()) for _, line in _content(text)) == 1 + size * size
+    if one_each and full:
         cause = f"it may be one column of values, or OR-Library's format for {size} a side"
         raise ReadError(cause, {"format": "table"}, {"format": "orlib"})
+    if one_each:
+        return None
+    if not full:
+        return "orlib" if size == 3 and not _are_pairs(rows, size) else "orlib-sparse"
     if lengths == {3} and _are_pairs(rows, size):
         raise ReadError("it fits both OR-Library formats", {"format": "orlib"}, {"format": "orlib-sparse"})
     return "orlib"

@@ -47,23 +47,25 @@ def read_values(lines: Lines, count: int, options: Options) -> Numbers:
     check_count(total, count, "numbers")
     return values
 
+# %% ../../nbs/library/files/words.ipynb #3c8dcd89
+def _players(cells: Cells, size: int, locate: Callable[[int], Place]) -> NDArray[np.int64]:
+    try:
+        found = to_numbers(cells, locate, Options(), ".").filled(0)
+    except ReadError as error:
+        raise ReadError(error.cause) from None  # no option would turn a word into a player
+    whole = np.clip(found, 0, size) % 1 == 0  # clipped, since an infinity has no remainder
+    wrong = np.flatnonzero(~((found >= 1) & (found <= size) & whole))
+    if len(wrong):
+        text = next(islice(cells, int(wrong[0]), None))
+        raise ReadError(f"{locate(int(wrong[0])).name}: {quote(text)} is not a player from 1 to {size:,}")
+    return np.asarray(found, np.int64) - 1
+
 # %% ../../nbs/library/files/words.ipynb #fad18583
 class Triples(NamedTuple):
     rows: NDArray[np.int64]  # from 0
     columns: NDArray[np.int64]
     values: Numbers
     where: Callable[[int], str]
-
-
-def _players(cells: Cells, size: int, locate: Callable[[int], Place]) -> NDArray[np.int64]:
-    try:
-        found = to_numbers(cells, locate, Options(), ".").filled(0)
-    except ReadError as error:
-        raise ReadError(error.cause) from None
-    if len(wrong := np.flatnonzero(~((found >= 1) & (found <= size) & (np.clip(found, 0, size) % 1 == 0)))):
-        text = next(islice(cells, int(wrong[0]), None))
-        raise ReadError(f"{locate(int(wrong[0])).name}: {quote(text)} is not a player from 1 to {size:,}")
-    return np.asarray(found, np.int64) - 1
 
 # %% ../../nbs/library/files/words.ipynb #6875ea33
 def read_triples(lines: Lines, form: str, shape: tuple[int, int], options: Options) -> Triples:
