@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['read_solution']
 
-# %% ../../nbs/library/files/solutions.ipynb #7f12ddec
+# %% ../../nbs/library/files/solutions.ipynb #e389249a
 import json
 import math
 from collections.abc import Hashable, Iterable, Sequence
@@ -25,34 +25,37 @@ from cesco_nb.markets.game import AssignmentGame, as_game
 from cesco_nb.markets.modes import Answer, resolve_match
 from cesco_nb.markets.solution import Solution
 from cesco_nb.markets.tables import compact, total
-from cesco_nb.markets.text import number
+from cesco_nb.markets.text import number, ratio
 
 # %% ../../nbs/library/files/solutions.ipynb #e99b7fa8
 def json_number(value: Any) -> int | float | str:
     if isinstance(value, Rational):
         whole = int(value.numerator)
-        return whole if value.denominator == 1 and whole.bit_length() < 3 * MAX_DIGITS else number(value)
+        short = whole.bit_length() < 3 * MAX_DIGITS  # a digit takes a little over three bits
+        return whole if value.denominator == 1 and short else ratio(value)
     return float(value) + 0.0 if math.isfinite(value) else str(value)  # adding zero turns -0.0 into 0.0
 
-
+# %% ../../nbs/library/files/solutions.ipynb #3ccb1844
 def json_label(label: Hashable) -> int | str:
     return int(label) if isinstance(label, Integral) and not isinstance(label, bool) else str(label)
 
 
 def json_text(document: dict[str, Any]) -> str:
     """Return JSON in ASCII, with one line for each key."""
-    return "{\n" + ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()) + "\n}\n"
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+# %% ../../nbs/library/files/solutions.ipynb #aeeaef15
+FORMAT = 1
 
 
 def forbidden_pairs(game: AssignmentGame) -> int:
     return game.shape[0] * game.shape[1] - sum(int(block.allowed.sum()) for block in game._table.blocks())
 
-# %% ../../nbs/library/files/solutions.ipynb #0f756103
-FORMAT = 1
-
 
 def solution_document(solution: Solution, reading: Options | None = None) -> dict[str, Any]:
-    game, needed = solution.game, (reading or Options()).stated()
+    game = solution.game
+    solving = {"maximize": solution.maximize, "match": solution.match, "method": solution.method}
     return {
         "format": FORMAT,
         "value": json_number(solution.value),
@@ -64,8 +67,7 @@ def solution_document(solution: Solution, reading: Options | None = None) -> dic
         "unmatched_rows": [*map(json_label, solution.unmatched_rows)],
         "unmatched_columns": [*map(json_label, solution.unmatched_columns)],
         "forbidden_pairs": forbidden_pairs(game),
-        "options": {"maximize": solution.maximize, "match": solution.match, "method": solution.method}
-        | {"exact": game.exact, "reading": needed},
+        "options": solving | {"exact": game.exact, "reading": (reading or Options()).stated()},
     }
 
 # %% ../../nbs/library/files/solutions.ipynb #dc4e08a4
@@ -92,23 +94,23 @@ def _amount(text: Any, key: str) -> Any:
         raise ReadError(f"a number in '{key}' {error}") from None
     raise ReadError(f"'{key}' holds {quote(text)}, which is not a number")
 
-
-def _list(document: dict[str, Any], key: str, item: type = str) -> Any:
-    items = document.get(key)
-    if key in document and not (isinstance(items, list) and all(isinstance(each, item) for each in items)):
-        raise ReadError(f"'{key}' is not a list of the right kind")
-    return items
+# %% ../../nbs/library/files/solutions.ipynb #e2aff7f6
+def _reading(recorded: Any) -> dict[str, Any]:
+    known = {field.name for field in fields(Options)}
+    reading = {name: value for name, value in recorded.items() if name in known}
+    for name, value in reading.items():
+        if name in ("columns", "missing"):
+            reading[name] = tuple(map(str, value))
+        elif name == "skip" and isinstance(value, Bare):
+            reading[name] = int(value)
+        elif name in ("skip", "sheet"):
+            reading[name] = str(value)
+    return reading
 
 # %% ../../nbs/library/files/solutions.ipynb #1f58bbeb
 def _settings(options: Any, fractions: bool) -> tuple[bool, str, str, Options]:
     try:
-        known = {field.name for field in fields(Options)}
-        reading = {name: value for name, value in options.get("reading", {}).items() if name in known}
-        for name, value in reading.items():
-            if name in ("columns", "missing"):
-                reading[name] = tuple(map(str, value))
-            elif name in ("skip", "sheet"):
-                reading[name] = int(value) if name == "skip" and isinstance(value, Bare) else str(value)
+        reading = _reading(options.get("reading", {}))
         if options.get("exact") is True and fractions:
             reading["exact"] = True
         maximize = options.get("maximize", True)
@@ -117,30 +119,43 @@ def _settings(options: Any, fractions: bool) -> tuple[bool, str, str, Options]:
     except (AttributeError, TypeError, ValueError) as error:
         raise ReadError(f"its options are not valid ({quote(error)})") from None
 
+# %% ../../nbs/library/files/solutions.ipynb #bfc2aec5
+def _check_keys(document: Any) -> None:
+    for key in ("format", "value", "pairs", "row_payoffs", "column_payoffs"):
+        if not isinstance(document, dict) or key not in document:
+            raise ReadError(f"it is not a saved solution: it has no '{key}'")
+    if document["format"] not in (f"{FORMAT}", f"{FORMAT}.0"):
+        raise ReadError(f"it has format {quote(document['format'])}, and this release reads format {FORMAT}")
+
+
+def _list(document: dict[str, Any], key: str, item: type = str) -> Any:
+    items = document.get(key)
+    if key in document and not (isinstance(items, list) and all(isinstance(each, item) for each in items)):
+        raise ReadError(f"'{key}' is not a list of the right kind")
+    return items
+
 # %% ../../nbs/library/files/solutions.ipynb #c30e5e4c
 def read_claim(source: Source) -> Claim:
     with named(source):
         document = parse_json(decode(load(source)))
-        for key in ("format", "value", "pairs", "row_payoffs", "column_payoffs"):
-            if not isinstance(document, dict) or key not in document:
-                raise ReadError(f"it is not a saved solution: it has no '{key}'")
-        if document["format"] not in (f"{FORMAT}", f"{FORMAT}.0"):
-            raise ReadError(f"it has format {quote(document['format'])}, and this release reads format {FORMAT}")
+        _check_keys(document)
+
+        def amounts(key: str) -> list[Any]:
+            return [_amount(text, key) for text in _list(document, key, object)]
+
         pairs = _list(document, "pairs", list)
         if not all(len(pair) == 2 and all(isinstance(label, str) for label in pair) for pair in pairs):
             raise ReadError("each of 'pairs' must be a row label and a column label")
         labels = _list(document, "row_labels"), _list(document, "column_labels")
-        left, right = (
-            [_amount(x, key) for x in _list(document, key, object)] for key in ("row_payoffs", "column_payoffs")
-        )
+        payoffs = amounts("row_payoffs"), amounts("column_payoffs")
         unmatched = _list(document, "unmatched_rows"), _list(document, "unmatched_columns")
         value = _amount(document["value"], "value")
-        settings = _settings(document.get("options", {}), fractions=Fraction in set(map(type, left + right)))
-        return Claim(value, pairs, labels, (left, right), unmatched, *settings)
+        fractions = any(Fraction in map(type, side) for side in payoffs)
+        return Claim(value, pairs, labels, payoffs, unmatched, *_settings(document.get("options", {}), fractions))
 
 # %% ../../nbs/library/files/solutions.ipynb #312d406a
 class _Mismatch(Exception):
-    pass
+    """The claim's players are not the market's."""
 
 
 def _in_market_order(claim: Claim, side: int, labels: Sequence[Hashable]) -> tuple[list[int], list[Any]]:
@@ -156,12 +171,23 @@ def _in_market_order(claim: Claim, side: int, labels: Sequence[Hashable]) -> tup
         raise _Mismatch(f"the market has no {name} {quote(strangers[0])}")
     if not len(set(listed)) == len(listed) == len(payoffs) == len(labels):
         raise _Mismatch(f"the market has {len(labels):,} {name}s, and the solution does not give one payoff to each")
-    singles = claim.unmatched[side]
-    left_out = set(position) - set(partners)
-    if singles is not None and len(set(partners)) == len(partners) and set(known(singles)) != left_out:
+    singles, left_out = claim.unmatched[side], set(position) - set(partners)
+    matched_once = len(set(partners)) == len(partners)  # if not, verify has the better message
+    if singles is not None and matched_once and set(known(singles)) != left_out:
         raise _Mismatch(f"the unmatched {name}s are not those that the pairs leave out")
     paid = dict(zip(listed, payoffs, strict=True))
     return [position[label] for label in partners], [paid[label] for label in position]
+
+# %% ../../nbs/library/files/solutions.ipynb #b558fe22
+def _wrong_total(stated: Any, values: Any, exact: bool) -> str | None:
+    """Return a complaint, unless the values add up to what was stated."""
+    actual = total(values)
+    allowance = 0 if exact else sum(map(Fraction, np.abs(values).tolist())) / 2**40
+    both_finite = not any(isinstance(x, float) and not math.isfinite(x) for x in (actual, stated))
+    if stated == actual or (both_finite and abs(stated - Fraction(actual)) <= allowance):
+        return None
+    shown = stated if exact or abs(stated) > 1e300 else float(stated)
+    return f"the pairs add up to {number(actual)}, not to the stated {number(shown)}"
 
 # %% ../../nbs/library/files/solutions.ipynb #4743f680
 def check_claim(claim: Claim, game: AssignmentGame) -> Report:
@@ -174,25 +200,20 @@ def check_claim(claim: Claim, game: AssignmentGame) -> Report:
     if not report:
         return report
     values = game._table.entries(np.array(rows, np.intp), np.array(columns, np.intp)).values
-    actual = total(values)
-    allowance = 0 if game.exact else sum(map(Fraction, np.abs(values).tolist())) / 2**40
-    both_finite = not any(isinstance(x, float) and not math.isfinite(x) for x in (actual, claim.value))
-    if claim.value == actual or (both_finite and abs(claim.value - Fraction(actual)) <= allowance):
-        return report
-    stated = claim.value if game.exact or abs(claim.value) > 1e300 else float(claim.value)
-    return Report(False, f"the pairs add up to {number(actual)}, not to the stated {number(stated)}")
+    complaint = _wrong_total(claim.value, values, game.exact)
+    return Report(False, complaint) if complaint else report
 
 # %% ../../nbs/library/files/solutions.ipynb #476c79f3
 def _as_solution(claim: Claim, game: AssignmentGame) -> Solution:
-    (rows, left), (columns, right) = (
-        _in_market_order(claim, side, labels) for side, labels in enumerate((game.row_labels, game.column_labels))
-    )
+    rows, row_payoffs = _in_market_order(claim, 0, game.row_labels)
+    columns, column_payoffs = _in_market_order(claim, 1, game.column_labels)
     order = np.argsort(rows)
     matched = np.array(rows, np.intp)[order], np.array(columns, np.intp)[order]
-    payoffs = np.array(left + right, object if game.exact else float)
+    payoffs = np.array(row_payoffs + column_payoffs, object if game.exact else float)
     if game._table.integral and Fraction not in set(map(type, payoffs)):
         payoffs = compact(payoffs)
-    answer = Answer(*matched, payoffs[: len(left)], payoffs[len(left) :], game._table.entries(*matched).values)
+    n_rows = len(row_payoffs)
+    answer = Answer(*matched, payoffs[:n_rows], payoffs[n_rows:], game._table.entries(*matched).values)
     return Solution(game, answer, claim.maximize, resolve_match(claim.maximize, claim.match), claim.method)
 
 # %% ../../nbs/library/files/solutions.ipynb #cd702df5

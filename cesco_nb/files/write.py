@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['write_solution']
 
-# %% ../../nbs/library/files/write.ipynb #adc52810
+# %% ../../nbs/library/files/write.ipynb #3339dfdc
 import csv
 import io
 import os
@@ -11,7 +11,6 @@ import re
 import shutil
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,13 +60,7 @@ Line = Sequence[Any]
 
 def exact_text(value: Any) -> str:
     """Return a number with all its digits, as a decimal if it has one."""
-    if not isinstance(value, Fraction) or value.denominator == 1:
-        return repr(value + 0.0) if isinstance(value, float) else number(value)
-    places = value.denominator.bit_length()
-    if 10**places % value.denominator:
-        return number(value)
-    digits = number(abs(value) * 10**places).rjust(places + 1, "0")
-    return f"{'-' * (value < 0)}{digits[:-places]}.{digits[-places:].rstrip('0')}"
+    return repr(value + 0.0) if isinstance(value, float) else number(value)  # adding zero turns -0.0 into 0.0
 
 # %% ../../nbs/library/files/write.ipynb #cca230b6
 def _csv_cell(cell: Any) -> str:
@@ -80,6 +73,11 @@ def _csv_bytes(lines: Iterable[Line]) -> bytes:
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(map(_csv_cell, line) for line in lines)
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 
+# %% ../../nbs/library/files/write.ipynb #5badca8d
+def _excel_can_hold(text: str) -> bool:
+    significant = text.strip("-0.").replace(".", "")
+    return "/" not in text and len(significant) <= 15 and len(text) < 30
+
 # %% ../../nbs/library/files/write.ipynb #e7580560
 def _xlsx_bytes(lines: Sequence[Line]) -> bytes:
     import openpyxl
@@ -90,19 +88,18 @@ def _xlsx_bytes(lines: Sequence[Line]) -> bytes:
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("result")
 
-    def cell(value: Any) -> Any:
-        if value is None or isinstance(value, float):
-            return value
-        text = re.sub("[\ufffe\uffff]", "\ufffd", printable(value)) if isinstance(value, str) else exact_text(value)
-        if (
-            not isinstance(value, str)
-            and "/" not in text
-            and len(text.strip("-0.").replace(".", "")) <= 15 > len(text) / 2
-        ):
-            return float(text)
+    def as_text(text: str) -> Any:
         written = WriteOnlyCell(sheet, text)
         written.data_type = "s"
         return written
+
+    def cell(value: Any) -> Any:
+        if value is None or isinstance(value, float):
+            return value
+        if isinstance(value, str):
+            return as_text(re.sub("[\ufffe\uffff]", "\ufffd", printable(value)))  # XML cannot hold these two
+        text = exact_text(value)
+        return float(text) if _excel_can_hold(text) else as_text(text)
 
     for line in lines:
         sheet.append([cell(value) for value in line])
