@@ -20,7 +20,7 @@ DIRECTIVE = re.compile(r"^#\s?\|\s*(.*)\n?", re.MULTILINE)
 
 def only_imports(source, besides=()):
     """Whether a cell has imports, and no other kind of statement than those given."""
-    statements = {type(statement) for statement in ast.parse(source).body}
+    statements = {type(node) for node in ast.parse(source).body if "TYPE_CHECKING:" not in ast.unparse(node)}
     imports = {ast.Import, ast.ImportFrom}
     return bool(statements & imports) and statements <= imports.union(besides)
 
@@ -36,7 +36,7 @@ def stage_cell(cell):
     elif "echo: false" in directives:
         tags.append("remove-input")
     elif {"export", "exporti"} & set(directives):
-        preamble = only_imports(cell.source, besides=(ast.If, ast.Assign))  # a module's aliases go with its imports
+        preamble = only_imports(cell.source, besides=[ast.Assign])  # a module's aliases go with its imports
         tags += ["exported", "hide-input"] if preamble else ["exported"]
     elif only_imports(cell.source):
         tags.append("hide-input")
