@@ -70,6 +70,7 @@ def test_exact_input_is_solved_exactly(matrix, maximize, match, large):
             assert all(value > 0 if maximize else value < 0 for value in solution.pair_values)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @settings(max_examples=1500)
 @given(matrices(FLOATS), st.booleans(), MATCH, st.booleans())
 def test_floats_are_optimal_to_the_rounding_of_what_differs(matrix, maximize, match, large):

@@ -177,5 +177,5 @@ def test_bad_input_is_named(call, error, message):
 
 
 def test_a_huge_integer_among_floats_is_refused_with_advice():
-    with pytest.raises(ValueError, match="too large for a float.*integers or fractions"):
+    with pytest.raises(ValueError, match="too large for floats.*integers or fractions"):
         TUGame.from_lexicographic([0.5, 0, 10**400])

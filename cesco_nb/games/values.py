@@ -55,7 +55,7 @@ def as_array(values: Any, what: str = "value") -> NDArray[Any]:
         try:
             array = np.array(items, dtype=float if float in kinds else object)
         except OverflowError:
-            raise ValueError(f"one {what} is too large for a float, so all must be integers or fractions") from None
+            raise ValueError(f"one {what} is too large for floats; give them all as integers or fractions") from None
         kind = "i" if kinds <= {int} else "O"
     if kind in "iu":
         small = max(int(array.max(initial=0)), -int(array.min(initial=0))) < 2**53

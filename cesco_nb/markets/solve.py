@@ -32,7 +32,7 @@ _HEADROOM = 2.0**8
 
 
 def _stayed_small(reach: float, size_sum: float, ordinary: float) -> bool:
-    return bool(reach <= _HEADROOM * size_sum and reach <= _JUMP * ordinary)
+    return bool(reach / _HEADROOM <= size_sum and reach / _JUMP <= ordinary)  # a product could overflow
 
 # %% ../../nbs/library/markets/solve.ipynb #1dc463ee
 _SLACK = 2.0**-42
