@@ -86,11 +86,11 @@ def question(notebook):
 
 def overview(part, notebooks):
     """Return the front page of one part of the library: each notebook, with its question and its public names."""
-    lines, public = ["| notebook | what it answers | public names |", "|---|---|---|"], public_names()
+    lines, public = ["| notebook | what it answers |", "|---|---|"], public_names()
     for page in part["pages"]:
         names = [f"{{py:obj}}`~{name}`" for name, thing in public.items() if notebook_of(thing) == page]
         title = f"[](/{page}.ipynb)<br><small>{page.removeprefix('library/')}</small>"
-        lines.append(f"| {title} | {question(notebooks[page])} | {', '.join(names)} |")
+        lines.append(f"| {title} | {question(notebooks[page])}{'<br>' * bool(names)}{', '.join(names)} |")
     return "\n\n".join([f"# {part['title']}", part["about"], "\n".join(lines), toctree(part["pages"])]) + "\n"
 
 
@@ -108,7 +108,7 @@ def stage(source):
     notebooks["index"].cells += [nbformat.v4.new_markdown_cell(tree) for tree in trees]
     contributing = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
     written = {f"library/{name}": overview(part, notebooks) for name, part in contents["part"].items()}
-    written["reference"] = reference(contents["reference"])
+    written["reference"] = reference(contents["reference"], contents["explained"])
     written["contributing"] = relink(contributing, lambda target: target.removeprefix("nbs/"))
     for page, notebook in notebooks.items():
         nbformat.write(notebook, source / f"{page}.ipynb")

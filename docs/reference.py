@@ -51,12 +51,13 @@ def _members(cls):
             yield _directive("method", _signature(name, method), _doc(method))
 
 
-def _entry(name, thing):
-    text = f"{_doc(thing)}\n\nExplained in [](/{notebook_of(thing)}.ipynb).\n"
+def _entry(name, thing, explained):
+    pages = [f"library/{page}" for page in explained.get(name, [])] or [notebook_of(thing)]
+    text = f"{_doc(thing)}\n\nExplained in: {' · '.join(f'[](/{page}.ipynb)' for page in pages)}\n"
     if not inspect.isclass(thing):
         return _directive("function", _signature(name, thing), text)
     if issubclass(thing, Exception):
-        kind, text = "exception", f"A `{thing.__base__.__name__}`. {text}"
+        kind, text = "exception", f"A kind of `{thing.__base__.__name__}`. {text}"
     else:
         kind = "class"
         # Results come from the package's functions, so only the classes that people build show a call.
@@ -65,7 +66,7 @@ def _entry(name, thing):
     return _directive(kind, name, "\n".join([text, *_members(thing)]), "````")
 
 
-def reference(groups):
+def reference(groups, explained):
     """Return the page, given the names under each heading. A name that no heading lists comes last."""
     names = public_names()
     listed = {
@@ -82,5 +83,5 @@ def reference(groups):
     for title, group in listed.items():
         if group:
             parts.append(f"## {title}\n\n```{{py:currentmodule}} {group[0].rpartition('.')[0]}\n```\n")
-            parts += [_entry(name.rpartition(".")[2], names[name]) for name in group]
+            parts += [_entry(name.rpartition(".")[2], names[name], explained) for name in group]
     return "\n".join(parts)
