@@ -100,6 +100,13 @@ def test_the_programs_at_any_scale_and_exactly():
     assert "<b>" not in dual_program(AssignmentGame([[1]], ["<b>"]))._repr_html_()
 
 
+@pytest.mark.parametrize("never", [-1e18, -(10**18)])
+def test_a_pair_that_is_ruled_out_buys_a_guess_no_tolerance(never):
+    dual = dual_program([[5, never], [7, 9]])
+    assert dual.is_feasible([5.0, 9 - 1e-12, 0.0, 0.0])
+    assert not dual.is_feasible([0.0] * 4) and not dual.is_feasible([5.0, 10.0, 0.0, -1.0])
+
+
 def test_a_matching_is_recovered_from_exact_and_approximate_core_points():
     for game, matrix, _ in random_markets(3, 200, largest=8):
         best = optimum(matrix)

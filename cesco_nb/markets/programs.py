@@ -97,7 +97,7 @@ def _checked(program: LinearProgram, point: Any) -> Array:
 
 def _is_feasible(program: LinearProgram, values: Array, tol: float) -> bool:
     exact = is_exact(values) and is_exact(program.limits)
-    slack = 0 if exact else tol * np.abs(np.concatenate([values, program.limits])).max(initial=0)
+    slack = 0 if exact else tol * np.abs(np.concatenate([values, np.maximum(program.limits, 0)])).max(initial=0)
     sums = np.zeros(len(program.limits), values.dtype)
     constraints, variables = program.matrix.nonzero()
     np.add.at(sums, constraints, values[variables])
