@@ -81,7 +81,7 @@ def _largest_matching(table: Table, effort: Effort) -> Answer:
 
 # %% ../../nbs/library/markets/solve.ipynb #ed245dcc
 def _crowd(table: Table, of_rows: bool, effort: Effort) -> tuple[Indices, Indices]:
-    """Return the rows and columns of the largest crowd on one side, with its partners; none if there is no crowd."""
+    """Return the rows and columns of the crowd around one side's singles, with its partners; none if none is single."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import dijkstra
 
