@@ -104,7 +104,7 @@ _NUCLEOLUS_UNASKED = 200  # pairs
 def core_table(game: Any, *, nucleolus: bool | None = None) -> CoreTable:
     """Return each player's least and greatest payoff in the core, fair division (the tau value) and nucleolus.
 
-    By default the nucleolus is included if at most 200 pairs form; True or False decides it at any size.
+    By default the nucleolus is included if at most 200 pairs form; True or False overrides that.
     `game` is an AssignmentGame, a matrix or a Solution. Where several matchings are optimal, the partners are those of
     one of them; the amounts do not depend on which.
     """
