@@ -326,7 +326,7 @@ def is_imputation(game: Game, payoffs: Any, *, tol: float = 1e-12) -> bool:
 def in_k_core(
     game: Game, payoffs: Any, essential: Iterable[Iterable[Any]] | None = None, *, tol: float = 1e-12
 ) -> bool:
-    """Whether the payoffs are affordable and leave no essential coalition (by default, none at all) an excess."""
+    """Whether the payoffs are affordable and satisfy each `essential` coalition (by default, every coalition)."""
     check_game(game)
     point, everyone = as_payoffs(payoffs, game.n_players), range(game.n_players)
     if essential is None:
