@@ -102,6 +102,32 @@ def test_choice_of_array():
     assert "sheet='new'" in refusal(both) and cells(read(both, sheet="new")) == HOUSES
 
 
+@pytest.mark.parametrize(
+    "dtype, stored, marker",
+    [
+        (np.float64, -1, "-1"),
+        (np.float64, -1, -1),
+        (np.float64, 1e9, "1e9"),
+        (np.float64, -0.0, "0"),
+        (np.float32, 0.1, "0.10"),
+        (np.float32, 999_999_999, "999999999"),
+        (np.int64, -1, "-1.0"),
+        (np.int64, 10**9, "1e9"),
+    ],
+)
+def test_binary_markers_are_compared_by_value(dtype, stored, marker):
+    array = np.array([[5, stored], [7, 9]], dtype)
+    listed = sparse.coo_array((array.ravel(), ([0, 0, 1, 1], [0, 1, 0, 1])))
+    for content in (saved(np.save, array), saved(np.savez, array), saved(sparse.save_npz, listed)):
+        assert cells(read(content, missing=marker)) == [[5, None], [7, 9]]
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.int8, np.uint8])
+def test_markers_that_an_array_cannot_hold_mark_nothing(dtype):
+    content = saved(np.save, np.array([[0, 1], [7, 127]], dtype))
+    assert cells(read(content, missing=["1e-60", "1e-400", "1e60", "1e400", "1/3", "383", "x"])) == [[0, 1], [7, 127]]
+
+
 def test_binary_floats_read_exactly_are_their_printed_decimals():
     assert cells(read(saved(np.save, np.float32([[0.1, np.nan]])), exact=True)) == [[Fraction(1, 10), None]]
 

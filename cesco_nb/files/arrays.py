@@ -3,18 +3,20 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/files/arrays.ipynb #4a4acd82
+# %% ../../nbs/library/files/arrays.ipynb #f6efc914
 import io
 import math
 import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cesco_nb.files.cells import Cells, Numbers, Place, to_numbers
+from cesco_nb.files.numerals import exact_value, numeral
 from cesco_nb.files.options import Options, ReadError, check_size, quote
 from cesco_nb.files.pairs import Listing, listed_game
 from cesco_nb.files.source import open_archive
@@ -44,6 +46,18 @@ def _array(data: bytes) -> NDArray[Any]:
     except ValueError:
         raise ReadError(f"its header claims an impossible array of shape {quote(shape)}") from None
 
+# %% ../../nbs/library/files/arrays.ipynb #193004cd
+def _marked(array: NDArray[Any], missing: tuple[str, ...]) -> NDArray[np.bool_]:
+    marked = np.zeros(array.shape, bool)
+    for marker in missing:
+        if found := numeral(marker, "."):
+            with suppress(ArithmeticError), np.errstate(over="raise", under="ignore", invalid="ignore"):
+                value = exact_value(found.text)
+                stored = np.array(float(value)).astype(array.dtype) if array.dtype.kind == "f" else value
+                if stored or not value:  # a marker that was rounded to zero must not forbid the zeros
+                    marked |= array == stored
+    return marked
+
 # %% ../../nbs/library/files/arrays.ipynb #0e719323
 def _numbers(array: NDArray[Any], options: Options) -> Numbers:
     if array.dtype.kind not in "biuf":
@@ -52,7 +66,8 @@ def _numbers(array: NDArray[Any], options: Options) -> Numbers:
         return np.ma.masked_array(array)
     cells = Cells()
     for piece in np.array_split(array.ravel(), array.size // 10_000 + 1):
-        cells.extend((piece.astype(int) if piece.dtype == bool else piece).astype(str).tolist())
+        numbers = piece.astype(int) if piece.dtype == bool else piece
+        cells.extend(np.where(_marked(numbers, options.missing), "", numbers.astype(str)).tolist())
     return to_numbers(cells, lambda k: Place(f"entry {k}"), options, ".").reshape(array.shape)
 
 
