@@ -143,7 +143,7 @@ def read_game(
     `format` is "table", "xlsx", "npy", "npz", "json", "mtx", "orlib", "orlib-sparse" or "dimacs".
     `layout` is "matrix", or "long" for a row, a column and a value on each line.
     `header` and `labels` say whether the first row and the first column hold names.
-    `columns` picks columns, and `sheet` a worksheet or an array of an npz file, by name or by number from 1.
+    `columns` picks columns, and `sheet` a worksheet, by name or by number from 1. In an npz, `sheet` names the array.
     `skip` is a number of lines to pass over. `separator`, `decimal` and `encoding` describe text.
     `missing` adds to the texts that mark a forbidden pair. `exact` reads decimals as fractions, not floats.
     """
