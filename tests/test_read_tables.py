@@ -505,3 +505,23 @@ def test_paths_and_open_files(tmp_path):
         read_game(tmp_path / "absent.csv")
     with pytest.raises(TypeError, match="path or an open file"):
         read_game(HOUSES)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize(
+    ("saved", "marker"),
+    [
+        ("5.0,-1.0\n7.0,9.0", -1),
+        ("5,-1\n7,9", -1.0),
+        ("5,00 €;-1,00 €\n7,00 €;9,00 €", "-1"),
+        ("5;0,50\n7;9", 0.5),
+        ("5,1000000000000000000\n7,9", 1e18),
+        ("[[5, 1e3], [7, 9]]", 1000),
+    ],
+)
+def test_a_number_that_marks_a_forbidden_pair_does_so_however_it_is_spelt(saved, marker, exact):
+    assert cells(read(saved, missing=[marker], exact=exact)) == [[5, None], [7, 9]]
+
+
+def test_a_number_that_only_rounds_to_a_marker_stays():
+    assert cells(read("5,9007199254740993\n7,9", missing=[2**53])) == [[5, 2**53 + 1], [7, 9]]

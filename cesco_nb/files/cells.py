@@ -91,13 +91,25 @@ def _decimal_mark(cells: Cells, locate: Locate, separator: str) -> str:
         raise ReadError(doubt, {"decimal": "."}, {"decimal": ","})
     return "."
 
+# %% ../../nbs/library/files/cells.ipynb #0fab5fa9
+def _value(plain: str) -> int | Fraction | float | None:
+    try:
+        return exact_value(plain)
+    except OverflowError:
+        return None
+
+
+def _marker_values(missing: tuple[str, ...], decimal: str) -> set[int | Fraction | float]:
+    numerals = (numeral(marker, decimal) or numeral(marker, ".") for marker in missing)
+    return {value for found in numerals if found and (value := _value(found.text)) is not None}
+
 # %% ../../nbs/library/files/cells.ipynb #cc3b70a5
 class _Notation:
     """How one file writes its numbers."""
 
     def __init__(self, decimal: str, missing: tuple[str, ...], locate: Locate) -> None:
         self.decimal, self.missing, self.locate = decimal, missing, locate
-        self.currency = ""
+        self.markers, self.currency = _marker_values(missing, decimal), ""
 
     def refusal(self, text: str, position: int, fault: str, *choices: Choice) -> ReadError:
         return ReadError(f"{self.locate(position).name}: {quote(text)} {fault}", *choices)
@@ -117,7 +129,7 @@ class _Notation:
         self.currency = self.currency or found.currency
         if found.currency not in ("", self.currency):
             raise self.refusal(text, position, f"is in another currency than the cells in {self.currency} before it")
-        return found.text
+        return "nan" if self.markers and _value(found.text) in self.markers else found.text
 
 # %% ../../nbs/library/files/cells.ipynb #d62aefd3
 _GAPS = MISSING | {" ", "NA", "N/A", "NULL", "None", "<NA>"}
@@ -149,7 +161,8 @@ def _floats(batch: str, start: int, notation: _Notation) -> NDArray[np.float64] 
         suspects = list(range(len(values)))
     else:
         tiny = ("e-" in batch or "E-" in batch) and _VERY_SMALL.search(batch) is not None
-        suspects = np.flatnonzero((np.abs(values) >= 2**53) | ((values == 0) & tiny)).tolist()
+        marked = np.isin(values, [float(marker) for marker in notation.markers if abs(marker) < 2**53])
+        suspects = np.flatnonzero((np.abs(values) >= 2**53) | ((values == 0) & tiny) | marked).tolist()
     texts = batch.split(_JOINT) if suspects else []
     known: dict[str, float] = {}
     for k in suspects:
