@@ -60,7 +60,8 @@ def _pair_line(ax: Axes, game: TUGame, outsider: int, gain: float) -> None:
     # At the middle of the line each partner has half the claim, and their two pulls add up to minus the outsider's.
     middle = (gain - claim) * _PULLS[outsider] - claim / 2 * _PULLS[outsider]
     along = (_PULLS[first] - _PULLS[second]) / 2
-    start, end = (middle + sign * (claim + 0.2 * abs(gain)) * along for sign in (-1, 1))
+    # Only the labelled end leaves the triangle, so that no label can be taken for another line's.
+    start, end = middle - claim * along, middle + (claim + 0.2 * abs(gain)) * along
     ax.plot(*np.array([start, end]).T, "--", color=GREY, lw=1)
     ax.update_datalim([end + 0.25 * abs(gain) * along])  # room for the label
     names = [name(game.labels[player], 14) for player in sorted((first, second))]
