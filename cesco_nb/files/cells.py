@@ -161,7 +161,7 @@ def _floats(batch: str, start: int, notation: _Notation) -> NDArray[np.float64] 
         suspects = list(range(len(values)))
     else:
         tiny = ("e-" in batch or "E-" in batch) and _VERY_SMALL.search(batch) is not None
-        marked = np.isin(values, [float(marker) for marker in notation.markers if abs(marker) < 2**53])
+        marked = np.isin(values, [float(marker) for marker in notation.markers if -(2**53) < marker < 2**53])
         suspects = np.flatnonzero((np.abs(values) >= 2**53) | ((values == 0) & tiny) | marked).tolist()
     texts = batch.split(_JOINT) if suspects else []
     known: dict[str, float] = {}
