@@ -78,7 +78,8 @@ def toctree(pages, caption=None):
 
 def question(notebook):
     """Return the first question that a notebook's introduction asks, or else its first sentence."""
-    introduction = re.split(r"\n[#|]", notebook.cells[0].source)[0].partition("\n")[2]  # up to a heading or a table
+    introduction = notebook.cells[0].source.split("\n#")[0].partition("\n")[2]
+    introduction = re.sub(r"(?m)^\|.*", "", introduction)  # a table is no part of a sentence
     words = " ".join(re.sub(r"\[([^][]*)\]\([^)]*\)", r"\1", introduction).split())
     sentences = re.split(r"(?<=[.?]) (?=[A-Z`])", words)
     return next((sentence for sentence in sentences if sentence.endswith("?")), sentences[0])

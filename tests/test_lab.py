@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
+from browsing import moves
 
 ROOT = Path(__file__).resolve().parent.parent
 NOTEBOOKS = sorted(
@@ -99,10 +100,4 @@ def test_the_animation_plays(lab):
     sources = [cell["source"] for cell in lab.evaluate("panel.model.toJSON().cells")]
     place = next(k for k, source in enumerate(sources) if "plots.animation" in source)
     lab.evaluate("place => panel.content.scrollToItem(place)", place)
-    image = lab.locator(".jp-OutputArea img[src^='data:image/gif']").first
-    first = image.screenshot()
-    for _ in range(40):
-        lab.wait_for_timeout(250)
-        if image.screenshot() != first:
-            return
-    pytest.fail("the picture stood still for ten seconds")
+    assert moves(lab.locator(".jp-OutputArea img[src^='data:image/gif']").first)

@@ -14,6 +14,7 @@ from pathlib import Path
 from urllib.parse import unquote, urldefrag, urlsplit
 
 import pytest
+from browsing import moves
 
 import cesco_nb
 
@@ -103,6 +104,16 @@ def test_links_and_their_anchors_resolve(pages):
                 if not target.is_file() or (anchor and anchor not in pages[target].ids):
                     broken.append((path.name, link))
     assert broken == []
+
+
+def test_every_library_notebook_opens_with_a_question(site, pages):
+    rows = [
+        row
+        for path in (site / "library").glob("*.html")
+        for row in re.findall(r"</small></p></td>\s*<td><p>(.*?)(?:<br>|</p>)", path.read_text(encoding="utf-8"))
+    ]
+    assert len(rows) == sum(notebook.parts[0] == "library" for notebook in NOTEBOOKS) - 1  # all but the map itself
+    assert [row for row in rows if not row.endswith("?")] == []
 
 
 def test_no_directive_shows(site, pages):
@@ -207,10 +218,4 @@ def test_the_menu_opens_on_a_phone(tab):
 
 def test_the_animation_plays(tab):
     tab.goto("library/pictures/motion.html")
-    image = tab.locator("article img[src$='.gif']").first
-    first = image.screenshot()
-    for _ in range(40):
-        tab.wait_for_timeout(250)
-        if image.screenshot() != first:
-            return
-    pytest.fail("the picture stood still for ten seconds")
+    assert moves(tab.locator("article img[src$='.gif']").first)
