@@ -58,7 +58,7 @@ def open_lab(browser, address):
 
 
 OPEN = """async path => {
-    window.panel?.dispose();
+    for (const open of [...jupyterapp.shell.widgets("main")]) open.dispose();
     await jupyterapp.serviceManager.sessions.shutdownAll();
     window.panel = await jupyterapp.commands.execute("docmanager:open", {path});
     await panel.context.ready;
@@ -78,7 +78,7 @@ def run_all(lab, notebook):
     lab.locator(".lm-Menu [data-command='runmenu:run-all']").click()
     lab.wait_for_function(FINISHED, polling=300)
     cells = lab.evaluate(CELLS)
-    assert cells[0]["execution_count"] == 1
+    assert not cells or cells[0]["execution_count"] == 1, "the kernel was not fresh"
     outputs = [output for cell in cells for output in cell["outputs"]]
     return [output for output in outputs if output["output_type"] == "error" or output.get("name") == "stderr"]
 
