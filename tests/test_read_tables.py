@@ -291,7 +291,7 @@ def test_ambiguity_names_the_options_that_settle_it(saved, cause, one, other):
         (",Dana,Eli\n", ["no numbers"]),
         ("Анна,5,8".encode("cp1251"), ["line 1", "encoding='cp1251'"]),
         ("Zoë,5\n".encode() + "René,6".encode("cp1252"), ["line 2", "encoding="]),
-        (gzip.compress(CLEAN.encode())[:-10], ["gzip", "cut short"]),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-10], ["gzip", "cut short"]),
     ],
     ids=lambda case: repr(case)[:30],
 )
