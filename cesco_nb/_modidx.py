@@ -439,6 +439,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                               'cesco_nb/files/delimited.py'),
                                           'cesco_nb.files.delimited.Sheet.place': ( 'library/files/delimited.html#sheet.place',
                                                                                     'cesco_nb/files/delimited.py'),
+                                          'cesco_nb.files.delimited._commas_are_decimal': ( 'library/files/delimited.html#_commas_are_decimal',
+                                                                                            'cesco_nb/files/delimited.py'),
                                           'cesco_nb.files.delimited._find_separator': ( 'library/files/delimited.html#_find_separator',
                                                                                         'cesco_nb/files/delimited.py'),
                                           'cesco_nb.files.delimited._is_comment': ( 'library/files/delimited.html#_is_comment',

@@ -525,3 +525,22 @@ def test_a_number_that_marks_a_forbidden_pair_does_so_however_it_is_spelt(saved,
 
 def test_a_number_that_only_rounds_to_a_marker_stays():
     assert cells(read("5,9007199254740993\n7,9", missing=[2**53])) == [[5, 2**53 + 1], [7, 9]]
+
+
+@pytest.mark.parametrize(
+    ("saved", "expected"),
+    [
+        ("5,5\n7,25", [[5.5], [7.25]]),
+        ("5,5\n7\n-1,5", [[5.5], [7], [-1.5]]),
+        ("# prices, net\nDana\n5,5\n\n7,25\n", [[5.5], [7.25]]),
+        ("Ann 5,5\nBob 7,25", [[5.5], [7.25]]),
+        ('"Lee, Ann" 5,5\nBob 7,25', [[5.5], [7.25]]),
+        ("Ann Dana 5,5\nBob Eli 7,25", [[5.5, None], [None, 7.25]]),
+        ("Ann,5\nBob,7", [[5], [7]]),
+        ("Dana,Eli\n5,8\n7,9", [[5, 8], [7, 9]]),
+        ('"5,5",8\n7,9', [[5.5, 8], [7, 9]]),
+        (BARE, HOUSES),
+    ],
+)
+def test_a_stated_decimal_comma_splits_cells_only_where_it_must(saved, expected):
+    assert cells(read(saved, decimal=",")) == expected

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from cesco_nb.files.numerals import is_number
+from cesco_nb.files.numerals import is_number, numeral
 from cesco_nb.files.options import MAX_PLAYERS, Options, ReadError, check_size
 from cesco_nb.files.source import Text
 
@@ -80,9 +80,17 @@ def _score(rows: list[list[str]]) -> tuple[int, int]:
     return digits, sum(map(len, rows))
 
 # %% ../../nbs/library/files/delimited.ipynb #d962ac85
-def _find_separator(text: Text) -> str:
+def _commas_are_decimal(text: Text) -> bool:
+    lines = (_shortened(line) for _, line in text.lines() if line.strip() and not _is_comment(line))
+    unquoted = re.sub(r'"[^"]*"', "label", "".join(islice(lines, 60)))
+    return all(numeral(word, ",") for word in re.split(r"[\s;|]", unquoted) if "," in word)
+
+
+def _find_separator(text: Text, decimal: str | None) -> str:
     trials = {separator: _trial(text, separator) for separator in "\t;|,"}
     fitting = {mark: rows for mark, rows in trials.items() if 0 < len(rows) <= 2 * sum(len(row) > 1 for row in rows)}
+    if decimal == "," and _commas_are_decimal(text):
+        fitting.pop(",", None)
     if not fitting:
         return " " if trials[","] else ","
     best = max(fitting, key=lambda mark: _score(fitting[mark]))
@@ -95,5 +103,5 @@ def delimited_sheet(text: Text, options: Options) -> Sheet:
     stated = re.fullmatch(r'"?sep=([^"\n])"?[,;\t ]*\n?', first, re.IGNORECASE)
     if stated:
         text = Text(text.data, text.encoding, skip=number)
-    separator = options.separator or (stated[1] if stated else _find_separator(text))
+    separator = options.separator or (stated[1] if stated else _find_separator(text, options.decimal))
     return Sheet(lambda: _split(text.lines(), separator), separator)
