@@ -100,6 +100,7 @@ STRANGERS = [
     ("Team,Name,A,B,C / Red,Ada,9,4,2 / Red,Ben,3,8,5 / Blue,Cat,6,7,1", "Team"),
     ("Name,A,B,C,Bemerkung / Ada,9,4,2,nur morgens / Ben,3,8,5, / Cat,6,7,1,", "Bemerkung"),
     ("Name,Joined,A,B,C / Ada,2021-03-01,9,4,2 / Ben,2019-11-15,3,8,5 / Cat,2021-03-01,6,7,1", "Joined"),
+    ("Name,Tag,A,B,C / Ada,4417,9,4,2 / Ben,,3,8,5 / Cat,9081,6,7,1", "Tag"),
     (f",A,B,C / Gewicht,0.5,0.3,0.2 / {PLAIN}", "Gewicht"),
     (f",A,B,C / {PLAIN} / Budget,1200,800,950", "Budget"),
     ("Name,Mon,Tue,Wed,shifts / Ada,9,4,2,2 / Ben,3,8,5,1 / Cat,6,7,1,2", "'shifts' may be a capacity"),
@@ -137,6 +138,7 @@ def test_a_line_that_is_no_player_is_named_and_its_advice_works(lines, named, sa
         ("First name,Last name,A,B,C / Ada,Lee,9,4,2 / Ada,Roy,3,8,5 / Cat,Lee,6,7,1", ""),
         ("Van,A,B,C / # 1,9,4,2 / # 2,3,8,5 / V3,6,7,1", "line 2 was skipped as a comment"),
         ("9,4,2 / 3,8,5 / 6,7,1 /  / 1,0,0 / 1,0,0 / 0,0,1", "second matrix"),
+        (f"Version,3,, / ,,, / {PLAIN}", "may be a title"),
         ("3 3 / 9 4 2 / 3 8 5 / 6 7 1", "size"),
         ("+---+---+---+---+ / | | A | B | C | / +===+===+ / | **Ada** | 9 | 4 | 2 | / |Ben|3|8|5| / |Cat|6|7|1|", ""),
         ("| | A | B | C | / |:-|-:|-:|-:| / |Ada|9|4|2| / |Ben|3|8|5| / |Cat|6|7|1|", ""),
@@ -148,6 +150,23 @@ def test_a_line_that_is_no_player_is_named_and_its_advice_works(lines, named, sa
 def test_other_shapes_of_the_same_matrix(lines, named):
     game, said = following_advice(text(lines))
     assert cells(game) == GAINS and named in said and bool(said) == bool(named)
+
+
+@pytest.mark.parametrize(
+    ("lines", "named", "shape"),
+    [
+        ("Who,Zoo,Inn,Spa,Ref,Gym,Bar,Lab / Ada,1,5,3,73104,4,2,6 / Ben,3,1,2,73118,6,5,2", "'Ref'", (2, 6)),
+        ("Who,Ref,Roof / Ada,731045,9 / Ben,731187,3 / Cat,730912,6", "'Ref'", (3, 1)),
+        ("Who,Zoo,Inn,Spa,Gym / Ada,70,16,33,72 / Ben,23,92,48,5 / Cat,94,34,52,57 / Мест,2,3,2,1", "'Мест'", (3, 4)),
+        ("Who,Zoo,Inn,Spa / ada,4,1,6 / ben,5,6,2 / cat,6,1,4 / Openings,2,1,3", "'Openings'", (3, 3)),
+        ("Ward,3/1,3/2 / Ada,3,1 / Ben,2,4", "header", (2, 2)),
+        ("who,what,points / 40,10,4 / 40,36,5 / 29,36,4 / 16,11,4 / 16,36,1", "layout='long'", (3, 3)),
+        ("Student,A,B,C / Ada,Robots,Solar,Maps / Ben,Solar,Games,Robots / Cat,Maps,Robots,Games", "choices", (3, 4)),
+    ],
+)
+def test_small_sheets_with_faint_signs(lines, named, shape):
+    game, said = following_advice(text(lines))
+    assert named in said and getattr(game, "market", game).shape == shape
 
 
 def test_seats_under_rankings_are_found_in_any_language():

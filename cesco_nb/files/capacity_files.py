@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/files/capacity_files.ipynb #9e2d0123
+# %% ../../nbs/library/files/capacity_files.ipynb #6dc9a533
 import difflib
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -19,7 +19,6 @@ from cesco_nb.files.workbook import sheet_names, workbook_sheet
 from cesco_nb.games.printing import listing, printable
 from cesco_nb.markets.game import AssignmentGame
 from cesco_nb.markets.reading import Choice
-from cesco_nb.sheets.doubts import CAPACITY_WORD, MINIMUM_WORD, TOTAL_WORD
 from cesco_nb.sheets.numerals import exact_value, is_number, numeral
 from cesco_nb.sheets.options import (
     LOADS,
@@ -34,7 +33,8 @@ from cesco_nb.sheets.options import (
     quote,
 )
 from cesco_nb.sheets.pairs import note_twins
-from cesco_nb.sheets.table_bounds import Row, Sheet
+from cesco_nb.sheets.sheet import Row, Sheet
+from cesco_nb.sheets.strangers import CAPACITY_WORD, MINIMUM_WORD, TOTAL_WORD
 
 # %% ../../nbs/library/files/capacity_files.ipynb #09e79a13
 _NO_LIMIT = ("unlimited", "no limit", "inf", "infinity", "∞")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/files/delimited.ipynb #8b7acb75
+# %% ../../nbs/library/files/delimited.ipynb #2f551e4e
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +14,7 @@ from itertools import islice
 from cesco_nb.files.decoding import Text
 from cesco_nb.sheets.numerals import is_number, measured_in, numeral
 from cesco_nb.sheets.options import MAX_PLAYERS, Options, ReadError, account, check_size, fold, leave_out, note, quote
-from cesco_nb.sheets.table_bounds import Row, Sheet
+from cesco_nb.sheets.sheet import Row, Sheet
 
 # %% ../../nbs/library/files/delimited.ipynb #fd76e88b
 _COMMENT = re.compile(r"\s*+(?:#++|%++|//)(?:[ \n]|$)")

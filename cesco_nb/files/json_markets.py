@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/files/json_markets.ipynb #4be7980b
+# %% ../../nbs/library/files/json_markets.ipynb #5854ea08
 import json
 import re
 from collections import Counter
@@ -18,10 +18,11 @@ from cesco_nb.files.decoding import Text
 from cesco_nb.games.printing import listing
 from cesco_nb.markets.game import AssignmentGame
 from cesco_nb.sheets.cells import Cells, Numbers, Place, to_numbers
+from cesco_nb.sheets.doubts import Strip, kind
 from cesco_nb.sheets.layout import doubt_matrix
 from cesco_nb.sheets.options import Options, ReadError, account, check_size, leave_out, quote
 from cesco_nb.sheets.pairs import Listing, Numbering, listed_game
-from cesco_nb.sheets.table_bounds import Row, Sheet, kind
+from cesco_nb.sheets.sheet import Row, Sheet
 from cesco_nb.sheets.to_game import sheet_game
 
 # %% ../../nbs/library/files/json_markets.ipynb #9701d082
@@ -182,7 +183,7 @@ def _object_game(document: dict[str, Any], options: Options) -> AssignmentGame:
     matrix, rows, columns = map(document.get, known[0])
     return _rows_game(matrix or [], rows, columns, options)
 
-# %% ../../nbs/library/files/json_markets.ipynb #db758ae5
+# %% ../../nbs/library/files/json_markets.ipynb #aeccf443
 def _list_game(items: list[Any], options: Options) -> AssignmentGame:
     types = set(map(type, items))
     if types == {dict}:
@@ -193,7 +194,7 @@ def _list_game(items: list[Any], options: Options) -> AssignmentGame:
         if named or as_table:
             return sheet_game(_as_sheet(items), options)
         if options.layout is None and all(len(row) == 3 for row in items):
-            doubt_matrix([_cell(row[0]) for row in items[:1000]], [_cell(row[1]) for row in items[:1000]])
+            doubt_matrix(*(Strip((_cell(row[k]) for row in items[:1000]), options) for k in range(3)))
     return _rows_game(items, None, None, options)
 
 # %% ../../nbs/library/files/json_markets.ipynb #a722d595

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Limit', 'read_game']
 
-# %% ../../nbs/library/files/read.ipynb #36eb422a
+# %% ../../nbs/library/files/read.ipynb #860a396e
 import os
 import re
 import warnings
@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 from cesco_nb.capacities.game import CapacityGame
 from cesco_nb.files.capacity_files import listed_options, with_capacities
@@ -40,7 +40,7 @@ from cesco_nb.sheets.options import (
     quote,
     split_values,
 )
-from cesco_nb.sheets.table_bounds import Sheet
+from cesco_nb.sheets.sheet import Sheet
 from cesco_nb.sheets.to_game import sheet_game
 
 # %% ../../nbs/library/files/read.ipynb #165c050d
@@ -238,10 +238,44 @@ def _as_typed(given: dict[str, Any]) -> Options:
             given[name] = os.fspath(given[name]) if isinstance(given[name], os.PathLike) else str(given[name])
     return Options(**given)
 
-# %% ../../nbs/library/files/read.ipynb #2f543ea7
-Limit = int | float | str | os.PathLike[str] | None
+# %% ../../nbs/library/files/read.ipynb #712703f0
+class _Stated(TypedDict, total=False):
+    format: str | None
+    layout: str | None
+    header: bool | None
+    labels: bool | None
+    columns: Iterable[str | int]
+    skip: int
+    sheet: str | int | None
+    separator: str | None
+    decimal: str | None
+    missing: str | Iterable[str]
+    encoding: str | None
+    exact: bool
+    ignore: str | Iterable[str]
+    keep: str | Iterable[str]
+    values: Mapping[str, float | str | None] | Iterable[str] | None
+    scores: Iterable[float | str]
+    unlisted: float | str | None
+
+# %% ../../nbs/library/files/read.ipynb #b376ceff
+Limit = int | float | str | os.PathLike[str]
 
 
+class _WithLimits(_Stated, total=False):
+    row_capacity: Limit
+    column_capacity: Limit
+    row_minimum: Limit
+    column_minimum: Limit
+    pair_capacity: int | float | str
+    row_groups: str | os.PathLike[str]
+    column_groups: str | os.PathLike[str]
+
+# %% ../../nbs/library/files/read.ipynb #1cb68d7b
+@overload
+def read_game(path: Source, **options: Unpack[_Stated]) -> AssignmentGame: ...
+@overload
+def read_game(path: Source, **options: Unpack[_WithLimits]) -> CapacityGame: ...
 def read_game(
     path: Source,
     *,
@@ -262,14 +296,14 @@ def read_game(
     values: Mapping[str, float | str | None] | Iterable[str] | None = None,
     scores: Iterable[float | str] = (),
     unlisted: float | str | None = None,
-    row_capacity: Limit = None,
-    column_capacity: Limit = None,
-    row_minimum: Limit = None,
-    column_minimum: Limit = None,
+    row_capacity: Limit | None = None,
+    column_capacity: Limit | None = None,
+    row_minimum: Limit | None = None,
+    column_minimum: Limit | None = None,
     pair_capacity: int | float | str | None = None,
     row_groups: str | os.PathLike[str] | None = None,
     column_groups: str | os.PathLike[str] | None = None,
-) -> Any:
+) -> AssignmentGame | CapacityGame:
     """Return the market in a file.
 
     Options left out are worked out from the file. The game's `reading` says how that went: the layout, where the names

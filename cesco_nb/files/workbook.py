@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/files/workbook.ipynb #ad69cbbd
+# %% ../../nbs/library/files/workbook.ipynb #ddbb289b
 import io
 import re
 import warnings
@@ -19,9 +19,10 @@ from typing import Any
 from cesco_nb.files.decoding import open_archive
 from cesco_nb.games.printing import listing
 from cesco_nb.sheets.choices import find_form
+from cesco_nb.sheets.doubts import kind
 from cesco_nb.sheets.numerals import measured_in
 from cesco_nb.sheets.options import MAX_CELLS, Options, ReadError, account, leave_out, quote
-from cesco_nb.sheets.table_bounds import Row, Sheet, kind
+from cesco_nb.sheets.sheet import Row, Sheet
 
 # %% ../../nbs/library/files/workbook.ipynb #cd8e9a38
 def _text(value: Any, decimal: str) -> str:

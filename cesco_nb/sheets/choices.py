@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/sheets/choices.ipynb #30b36fee
+# %% ../../nbs/library/sheets/choices.ipynb #47a9ae7b
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -16,11 +16,11 @@ import numpy as np
 from cesco_nb.markets.game import AssignmentGame
 from cesco_nb.markets.reading import Choice
 from cesco_nb.sheets.cells import Cells, Place, stated_number, to_numbers
-from cesco_nb.sheets.layout import is_moment, name_columns
+from cesco_nb.sheets.edges import is_moment, name_columns
 from cesco_nb.sheets.numerals import MISSING, is_number, measured_in
 from cesco_nb.sheets.options import Options, ReadError, account, called, check_size, fold, leave_out, quote
 from cesco_nb.sheets.pairs import Listing, clean_label, listed_game, note_twins
-from cesco_nb.sheets.table_bounds import Row, Sheet, Table, form_table
+from cesco_nb.sheets.sheet import Row, Sheet, Table, form_table
 
 # %% ../../nbs/library/sheets/choices.ipynb #536ca036
 _COUNTS = [

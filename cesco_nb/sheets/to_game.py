@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/library/sheets/to_game.ipynb #c96d290b
+# %% ../../nbs/library/sheets/to_game.ipynb #33c75a07
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import chain, islice, pairwise
+from itertools import chain, compress, islice, pairwise
+from statistics import mode
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from cesco_nb.markets.game import AssignmentGame
 from cesco_nb.markets.reading import Choice
 from cesco_nb.sheets.cells import REFUSAL, Cells, Numbers, Place, to_numbers
 from cesco_nb.sheets.choices import Others, choices_game, find_form
-from cesco_nb.sheets.doubts import Side, review
-from cesco_nb.sheets.layout import long_columns, long_header, matrix_roles
+from cesco_nb.sheets.doubts import Odds, settle
+from cesco_nb.sheets.edges import matrix_roles
+from cesco_nb.sheets.layout import long_columns, long_header
 from cesco_nb.sheets.numerals import is_number, measured_in
 from cesco_nb.sheets.options import (
     MAX_PLAYERS,
@@ -30,11 +32,12 @@ from cesco_nb.sheets.options import (
     check_size,
     fold,
     leave_out,
-    note,
     quote,
 )
 from cesco_nb.sheets.pairs import Listing, Numbering, clean_label, listed_game, note_twins
-from cesco_nb.sheets.table_bounds import Row, Sheet, Table, find_table, sheet_head, without_ignored_lines
+from cesco_nb.sheets.sheet import Row, Sheet, Table, sheet_head, without_ignored_lines
+from cesco_nb.sheets.strangers import Side, review
+from cesco_nb.sheets.table_bounds import find_table
 
 # %% ../../nbs/library/sheets/to_game.ipynb #3cd75721
 def _check_labels(side: Side, kept: list[int], values: Numbers, options: Options, *choices: Choice) -> None:
@@ -55,78 +58,61 @@ def _check_labels(side: Side, kept: list[int], values: Numbers, options: Options
         cause += f"; if the repeats are seats, keep one and give a {side.kind} capacity, or give each seat its own name"
         raise ReadError(cause, *choices)
 
-# %% ../../nbs/library/sheets/to_game.ipynb #4d988b0f
-def _forms(cells: list[str]) -> Counter[str]:
-    return Counter("number" if is_number(cell) else measured_in(cell) or "word" for cell in cells if cell.strip())
-
-
-def _foreign_lines(table: Table, columns: list[int], header: bool) -> list[str]:
-    body = {f"{table.sheet.unit} {line}": [cells[k] for k in columns[:50]] for line, cells in table.head[header:][:200]}
-    down = dict(zip(map(table.column, columns), map(list, zip(*body.values(), strict=True)), strict=False))
-    forms = {name: _forms(cells) for name, cells in (down | body).items() if len(cells) > 1}
-    ((usual, _),) = (_forms([cell for cells in body.values() for cell in cells]) or Counter(["word"])).most_common(1)
-    return [name for name, found in forms.items() if found and usual not in found and usual != "word"]
-
-
-def _place_of_word(table: Table, columns: list[int], header: bool, options: Options) -> Place:
+# %% ../../nbs/library/sheets/to_game.ipynb #1eab246a
+def _likely_cause(table: Table, columns: list[int], header: bool, options: Options) -> Place:
     """Return the likely cause of a cell that does not fit, wherever it stands."""
-    if foreign := _foreign_lines(table, columns, header):
-        return Place("", ({"ignore": (*options.ignore, *foreign)},), "is not a number, and nor is the rest of its line")
-    lines = [[fold(row.cells[k]) for k in columns[:50] if row.cells[k].strip()] for row in table.head[header:][:200]]
-    pool, repeating = {word for line in lines for word in line}, sum(len({*line}) < len(line) for line in lines)
-    rated = any(word[0].isdigit() or is_number(word) or REFUSAL.fullmatch(word) for word in pool)
-    if options.layout or options.values or rated or 3 * repeating > len(lines) or not 1 < len(columns) <= len(pool):
+    body = table.head[header:][:200]
+    cells = np.array([[fold(row.cells[k]) for k in columns[:50]] for row in body], dtype=object)
+    forms = np.array([[is_number(cell) * "1" or measured_in(cell) for cell in row] for row in cells], dtype=object)
+    filled, places = (
+        cells != "",
+        [*map(table.column, columns[:50]), *(f"{table.sheet.unit} {row.line}" for row in body)],
+    )
+    if usual := mode([*forms[filled], ""]):
+        foreign = (
+            f.any(axis) & ~(forms == usual).any(axis) & (cells.shape[axis] > 1) for axis, f in enumerate([filled] * 2)
+        )
+        cure = [{"ignore": (*options.ignore, *found)}] if (found := [*compress(places, chain(*foreign))]) else []
+        return Place("", tuple(cure), "is not a number, and nor is the rest of its line" * len(cure))
+    pool, repeating = set(cells[filled]), sum(len({*row} - {""}) < (row != "").sum() for row in cells)
+    rated = options.layout or options.values or any(word[0].isdigit() or REFUSAL.fullmatch(word) for word in pool)
+    if rated or 3 * repeating > len(body) or not 1 < len(columns) <= len(pool):
         return Place("")
-    fault = "is not a number, but may be one of a person's ranked choices" * (len(pool) > max(5, len(columns)))
+    fault = "is not a number, but may be one of a person's ranked choices" * (len(pool) > max(3, len(columns)))
     return Place("", ({"layout": "choices"},), fault)
 
-
+# %% ../../nbs/library/sheets/to_game.ipynb #dd8fa823
 def _locator(
     table: Table, lines: "array[int]", columns: list[int], header: bool, options: Options
 ) -> Callable[[int], Place]:
-    cause = cache(lambda: _place_of_word(table, columns, header, options))
+    cause = cache(lambda: _likely_cause(table, columns, header, options))
 
     def locate(position: int) -> Place:
         row, k = divmod(position, len(columns))
         name = called(table.place(lines[row], columns[k]), table.head[0].cells[columns[k]] * header)
         edges = {"header": row == 0 and not header, "labels": columns[k] == 0}
-        if cures := tuple(
-            {option: True} for option, here in edges.items() if here and getattr(options, option) is None
-        ):
-            return Place(name, cures, "is not a number")
-        return cause()._replace(name=name)
+        cures = tuple({option: True} for option, here in edges.items() if here and getattr(options, option) is None)
+        return Place(name, cures, "is not a number") if cures else cause()._replace(name=name)
 
     return locate
 
-# %% ../../nbs/library/sheets/to_game.ipynb #c0c01ec9
+# %% ../../nbs/library/sheets/to_game.ipynb #385d2930
 def _note_margins(table: Table, lines: "array[int]", header: bool, labelled: bool, options: Options) -> None:
     sheet, top = table.sheet, table.head[0].line
     advice = "was skipped; if it is a player with no allowed pair, write NA in it"
     breaks = [] if labelled or options.ignore else [(a, b) for a, b in pairwise(chain([top], lines)) if b > a + 1]
-    if not labelled and (blank := next(iter(table.blanks if sheet.separator else (a + 1 for a, _ in breaks)), 0)):
-        leave_out(f"{sheet.unit} {blank}", "", f"has only empty cells and {advice}")
-    elif len(breaks) == 1 and lines[0] < breaks[0][0] and breaks[0][1] < lines[-1] and not options.keep:
+    blanks = [
+        line for line, cells in table.passed if not "".join(cells).strip() and (line > top or line == options.skip + 1)
+    ]
+    if not labelled and (blanks := blanks if sheet.separator else [a + 1 for a, _ in breaks]):
+        leave_out(f"{sheet.unit} {blanks[0]}", "", f"has only empty cells and {advice}")
+    elif len(breaks) == 1 and lines[0] < breaks[0][0] < breaks[0][1] < lines[-1] and not options.keep:
         second = f"{sheet.unit}s {breaks[0][1]}-{lines[-1]}"
-        note(
-            f"{second} stand apart, and may be a second matrix; they were read as more rows",
-            {"ignore": second},
-            {"keep": second},
-        )
-    if sheet.separator and not header and not options.columns and not options.ignore:
+        settle(Odds.SLIGHT, f"{second} stand apart, and may be a second matrix", {"ignore": second}, {"keep": second})
+    if sheet.separator and not (header or options.columns or options.ignore):
         width = next(len(row.cells) for row in sheet.rows() if row.line == top)
         if table.columns[-1] < width - 1 or (table.columns[0] > 0 and not labelled):
             leave_out("an empty column at the edge", "", advice)
-
-# %% ../../nbs/library/sheets/to_game.ipynb #2dfff818
-def _note_remark(values: Numbers, rows: Side, options: Options) -> None:
-    label = rows.label(last := len(values) - 1)
-    if (
-        (":" in label or len(label.split()) > 2)
-        and np.ma.getmaskarray(values[-1]).all()
-        and fold(label) not in map(fold, options.keep)
-    ):
-        cause = f"{rows.called(last)} was read as a player with no allowed pair; a remark needs a blank line above it"
-        note(cause, {"ignore": (*options.ignore, rows.place(last))})
 
 # %% ../../nbs/library/sheets/to_game.ipynb #bc94b5c4
 def _collect(rows: Iterator[Row], labels: list[int], columns: list[int]) -> tuple[Cells, list[str], "array[int]"]:
@@ -144,7 +130,7 @@ def _collect(rows: Iterator[Row], labels: list[int], columns: list[int]) -> tupl
             )
     return cells, names, lines
 
-# %% ../../nbs/library/sheets/to_game.ipynb #3d4e0948
+# %% ../../nbs/library/sheets/to_game.ipynb #e7531bfd
 def _account_of_matrix(table: Table, header: bool, labels: list[int], columns: list[int]) -> None:
     top = table.head[0]
     sources = [f"{table.sheet.unit} {top.line}"] * header + [table.column(k) for k in labels]
@@ -169,29 +155,25 @@ def _matrix_game(table: Table, rows: Iterator[Row], options: Options) -> Assignm
         len(lines), -1
     )
 
-    headings = [clean_label(top.cells[k]) for k in columns] if header else None
-    down = Side(
-        "row", names or None, lambda k: f"{sheet.unit} {lines[k]}", "header" * (not header and options.header is None)
-    )
+    headings = [clean_label(top.cells[k]) for k in columns] if header else []
+    down = Side("row", names, lambda k: f"{sheet.unit} {lines[k]}", "header" * (not header and options.header is None))
     across = Side(
         "column", headings, lambda k: table.column(columns[k]), "labels" * (not labels and options.labels is None)
     )
-    dropped = review(values, down, across, options)
-    kept_rows, kept_columns = (
-        np.delete(np.arange(n), gone).tolist() for n, gone in zip(values.shape, dropped, strict=True)
-    )
+    kept_rows, kept_columns = (kept.tolist() for kept in review(values, down, across, options))
     as_list: list[Choice] = [{"layout": "long"}] * (len(columns) == 2 and len(table.columns) < 5)
     _check_labels(down, kept_rows, values, options, *as_list)
     _check_labels(across, kept_columns, values.T, options)
-    _note_remark(values, down, options)
     if account().loads:
         account().players["row", "column"] = [lines[k] for k in kept_rows], range(len(kept_rows))
         account().players["column", "row"] = [table.columns[columns[k]] for k in kept_columns], range(len(kept_columns))
     row_labels, column_labels = (
-        side.labels and [*map(side.label, kept)] for side, kept in ((down, kept_rows), (across, kept_columns))
+        [*map(side.label, kept)] if side.labels else None for side, kept in ((down, kept_rows), (across, kept_columns))
     )
     return AssignmentGame(
-        values[np.ix_(kept_rows, kept_columns)] if any(dropped) else values, row_labels, column_labels
+        values[np.ix_(kept_rows, kept_columns)] if len(kept_rows) * len(kept_columns) < values.size else values,
+        row_labels,
+        column_labels,
     )
 
 # %% ../../nbs/library/sheets/to_game.ipynb #ebbecae7
@@ -234,7 +216,7 @@ def _long_game(table: Table, rows: Iterator[Row], order: list[int], options: Opt
     listing = Listing(row_labels, column_labels, np.asarray(positions[0]), np.asarray(positions[1]), values)
     return listed_game(listing, lambda k: f"{sheet.unit} {lines[k]}")
 
-# %% ../../nbs/library/sheets/to_game.ipynb #33085c96
+# %% ../../nbs/library/sheets/to_game.ipynb #0454d1ea
 def sheet_game(sheet: Sheet, options: Options, others: Others = lambda chosen: []) -> AssignmentGame:
     sheet = without_ignored_lines(sheet, options)
     head = sheet_head(sheet)
@@ -242,4 +224,4 @@ def sheet_game(sheet: Sheet, options: Options, others: Others = lambda chosen: [
         return choices_game(sheet, head, form, options, others)
     table, rows = find_table(sheet, head, options)
     order = long_columns(table, options)
-    return _matrix_game(table, rows, options) if order is None else _long_game(table, rows, order, options)
+    return _long_game(table, rows, order, options) if order else _matrix_game(table, rows, options)
