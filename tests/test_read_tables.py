@@ -137,6 +137,7 @@ def test_labels_are_found_and_stay_as_typed(saved, rows, columns):
 @pytest.mark.parametrize(
     "matrix",
     [[[7]], [[1, 2]], [[1], [2]], [[1, 2], [3, 4]], [[0, 1], [1, 0]], [[1, 2, 3], [4, 5, 6]], [[1, 1, 1]] * 5]
+    + [[[0, 3]], [[0], [16], [6]]]
     + [[[0, 1, 2], [1, 0, 1], [2, 1, 0]], [[1, 2, 3], [2, 4, 6], [3, 6, 9]], [[2000, 2010], [1990, 2005]]],
 )
 def test_ordinary_small_matrices_are_not_questioned(matrix):
@@ -309,6 +310,7 @@ def test_bad_files_say_what_and_where(saved, said):
         ("Exported,2024-01-05\nRows,3\n\n" + CLEAN, "title"),
         ("Rows,3,,\n,,,\n" + CLEAN, "title"),
         (",North,,South\n" + CLEAN, "title"),
+        ("Survey,2024\nby,the,agent\nseller" + CLEAN, "title"),
         ("Gains of trade in the house market\n" + FRAME.to_string(), "title"),
         (CLEAN + "\nSource: a survey\n", "remark"),
         (",Dana,Eli,Fay,Notes\nAnn,5,8,2,in a hurry\nBob,7,9,6,\nCy,2,3,0,\n", "Notes"),

@@ -57,24 +57,28 @@ HEADING = re.compile(
     rf"{ID_WORD.pattern}|{COLUMN_WORD.pattern}|{_ROW_WORD}|(.*[ _])?(name|label|code)s?|index|row|unnamed: 0|.*\\.*"
 )
 
-# %% ../../nbs/library/sheets/edges.ipynb #de7700b8
+# %% ../../nbs/library/sheets/edges.ipynb #586cc881
 def _beside_a_word(corner: str, top: Strip, side: Strip, inside: list[str], options: Options) -> tuple[int, int]:
     heading = HEADING.fullmatch(fold(corner[:100])) is not None
     across, down = _odds_of_names(top, inside), _odds_of_names(side, inside)
     if across == Odds.SURE or options.header:
         return Odds.SURE, max(down, Odds.SURE * heading, Odds.EVEN * (side.rises and side.size > 5))
-    if (across and down == Odds.EVEN) or (heading and (across or top.words)):
+    if (across and down and side.serials) or (heading and (across or top.words)):
         return Odds.SURE, Odds.SURE
     labels = are_names(Strip([corner, *side.cells], options), inside)
     odds = max(across, Odds.EVEN * heading, Odds.SLIGHT * all(map(_DATE.fullmatch, top.cells)))
     return odds * (side.size > 0), Odds.SURE * labels
 
-# %% ../../nbs/library/sheets/edges.ipynb #b7da3439
+# %% ../../nbs/library/sheets/edges.ipynb #882d118e
 def _from_a_number(edge: Strip, other: Strip, inside: list[str], is_top: bool) -> int:
+    if other.size < 2:
+        return Odds.NONE
     if are_names(edge, other.cells[1:] + inside):
         return Odds.SURE
     whole, counts = not re.search(r"[^-0-9]", "".join(inside)), edge.counts and edge.size > 2
-    index = (edge.counts and edge.serials[0] == 0 and not (whole and edge.size == other.size)) or (counts and not whole)
+    index = (edge.counts and edge.serials[:2] == [0, 1] and not (whole and edge.size == other.size)) or (
+        counts and not whole
+    )
     if index or _stand_apart(edge, other.cells[1:] + inside):
         return Odds.EVEN
     return Odds.SLIGHT * (counts and edge.cells != other.cells and not (is_top and edge.serials == [1, 2, 3]))
@@ -86,8 +90,6 @@ def _odds_of_edges(across: list[str], down: list[str], inside: list[str], option
         return (odds := _beside_a_gap(top, side, inside)), odds
     if kind(corner, options) == "text":
         return _beside_a_word(corner, top, side, inside, options) if top.size else (Odds.SURE, Odds.SURE * side.is_text)
-    if not top.size or not side.size:
-        return Odds.NONE, Odds.NONE
     row, column = Strip(across, options), Strip(down, options)
     return _from_a_number(row, column, inside, is_top=True), _from_a_number(column, row, inside, is_top=False)
 
@@ -152,17 +154,18 @@ def word_columns(table: Table, options: Options) -> list[int]:
     plain = (k for k in words if not columns[k].numbers and kind(top[k], options) != "number" and not are_values(k))
     return sorted({*plain, *(k for k in words if _COMMENTS.fullmatch(fold(top[k])))})
 
-# %% ../../nbs/library/sheets/edges.ipynb #4424e250
+# %% ../../nbs/library/sheets/edges.ipynb #2b9769f7
 def matrix_roles(table: Table, options: Options) -> tuple[bool, list[int], list[int]]:
     """Return whether there is a header, the columns of the labels, and the columns of the values."""
     top, *body = (row.cells for row in table.head)
     everything, words = set(range(len(top))), word_columns(table, options)
-    last = max(everything - {*words, *table.spacers}, default=0)
+    last = max(everything - {*words, *table.spacers}, default=-1)
+    words = words if last >= 0 else []  # where all is words, they are values
     leading = [k for k in words if k < last or len({row[k].strip() for row in body} - {""}) == len(body)]
-    usable = [k for k in leading if last and options.labels is None and not _COMMENTS.fullmatch(fold(top[k]))]
+    usable = [k for k in leading if options.labels is None and not _COMMENTS.fullmatch(fold(top[k]))]
     names = name_columns(top, body, usable) or [0]
     before = range(names[0] if names[0] < last else 0)
-    columns = [names[0], *sorted(everything - {*words * bool(last), *names, *before})]
+    columns = [names[0], *sorted(everything - {*words, *names, *before})]
     header, labelled = matrix_edges(table, columns, options)
     for k in sorted(everything - {*columns, *names, *table.spacers}):
         cells = Strip((row[k] for row in body), options)

@@ -113,22 +113,22 @@ def _order_by_content(rows: list[list[str]], options: Options) -> list[int]:
     doubt_matrix(first, middle, last)
     return []
 
-# %% ../../nbs/library/sheets/layout.ipynb #1e9907b0
+# %% ../../nbs/library/sheets/layout.ipynb #9d4511bd
 def _likeliest_pair(top: Strip, columns: list[Strip], words: list[int], last: int) -> tuple[int, tuple[int, int]]:
     def merit(pair: tuple[int, int]) -> tuple[int, int, int]:
         (a, b), worded = pair, len({*pair} & {*words})
-        expected = bool(words) or all(HEADING.fullmatch(fold(top.cells[k][:100])) for k in pair)
+        expected = 0 in words or all(HEADING.fullmatch(fold(top.cells[k][:100])) for k in pair)
         odds = _odds_of_pairs(columns[a], columns[b], columns[last], Odds.EVEN * expected)
         return odds * (worded > 0 or b == a + 1), worded, a - b
 
     pair = max(combinations(sorted({*words, 0, 1, 2} - {last}), 2), key=merit)
     return merit(pair)[0], pair
 
-# %% ../../nbs/library/sheets/layout.ipynb #db47b36d
+# %% ../../nbs/library/sheets/layout.ipynb #e1d6662a
 def _doubt_wide_list(table: Table, start: int, options: Options) -> None:
     rows = [row.cells[start:12] for row in table.head]
     top = Strip(rows[0], options)
-    headed = top.is_text and len(rows) > 1
+    headed = are_names(top, []) and len(rows) > 1
     columns = [Strip(cells, options) for cells in zip(*rows[headed:], strict=True)]
     words = [k for k, column in enumerate(columns) if are_names(column, [])]
     numbers = [k for k, column in enumerate(columns) if column.numbers and k not in words] or [top.size - 1]

@@ -197,7 +197,7 @@ def _odd_names(lines: Patch, side: Side) -> Signs:
     for odd in ~_named(side, _SERIES.fullmatch), lower, ~lower:
         yield odd & whole & (odd.sum() <= 3 <= (~odd).sum()), Sign("its name is unlike the others", True)
 
-# %% ../../nbs/library/sheets/strangers.ipynb #20337fb2
+# %% ../../nbs/library/sheets/strangers.ipynb #1ba5320b
 def _signs(lines: Patch, side: Side, labelled: bool) -> Signs:
     first, last = np.arange(len(lines)) == 0, np.arange(len(lines)) == len(lines) - 1
     roomy, name = min(lines.shape) > 2, side.label(-1)
@@ -209,7 +209,7 @@ def _signs(lines: Patch, side: Side, labelled: bool) -> Signs:
         yield from _odd_names(lines, side)
         like_names = roomy and bool(side.names_option) and _is_like_names(lines[0], lines[1:])
         yield first & like_names, Sign("its numbers are unlike the rest")
-        is_remark = (":" in name or len(name.split()) > 2) and np.isnan(lines[-1]).all()
+        is_remark = side.kind == "row" and (":" in name or len(name.split()) > 2) and np.isnan(lines[-1]).all()
         yield last & is_remark, Sign("it has no values, and a remark needs a blank line above it")
 
 # %% ../../nbs/library/sheets/strangers.ipynb #93bdb78d

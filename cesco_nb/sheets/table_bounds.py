@@ -14,18 +14,21 @@ from .numerals import is_number, measured_in
 from .options import Options, account, called, quote
 from .sheet import Row, Sheet, Table, cut_table, filled, leave_out_titles, table_rows
 
-# %% ../../nbs/library/sheets/table_bounds.ipynb #062fd052
+# %% ../../nbs/library/sheets/table_bounds.ipynb #aea2d992
 def _header_below(rows: list[Row], span: range, options: Options) -> int:
     """Return how far down the next header is, or 0 if the numbers begin first."""
+    short = 0
     for k, (_, cells) in enumerate(rows[1:-1][:50], 1):
         row = Strip(cells, options)
         end = row.filled[-1] + (row.size == row.filled[-1] + 1)  # R's header is one cell short
         is_full = len(row.filled) >= len(span) - 1 and end >= span[-1] and row.filled != [span[0]]
         if is_full and row.words > 2 * row.numbers and row.kinds[row.filled[-1]] == "text":
-            return k
-        if row.numbers > 1:
+            if row.size >= span.stop:
+                return k
+            short = short or k
+        elif row.numbers > 1:
             break
-    return 0
+    return short
 
 # %% ../../nbs/library/sheets/table_bounds.ipynb #f7d3765f
 def _is_title(rows: list[Row], span: range, options: Options) -> bool:
@@ -71,9 +74,9 @@ def _is_caption(rows: list[Row], span: range, spaced: bool, options: Options) ->
     choices = {"skip": rows[0].line}, {"header": False}
     return apart or is_word != [True, False] or settle(Odds.EVEN, cause, *choices, stated=options.header)
 
-# %% ../../nbs/library/sheets/table_bounds.ipynb #0a822b19
+# %% ../../nbs/library/sheets/table_bounds.ipynb #a3a07691
 def _usual_measure(head: list[Row]) -> str | None:
-    ends = (cell for row in head[-30:] for cell in row.cells[1:][:-4:-1])
+    ends = (cell for row in head[:0:-1][:30] or head for cell in row.cells[1:][:-4:-1])
     units = Counter(measured_in(cell) for cell in ends if is_number(cell) or measured_in(cell))
     return max(units, key=units.__getitem__, default="") or None
 
