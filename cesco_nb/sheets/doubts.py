@@ -32,13 +32,13 @@ def settle(odds: int, cause: str, *choices: Choice, stated: bool | None = None) 
         note(cause, *choices)
     return odds == Odds.SURE
 
-# %% ../../nbs/library/sheets/doubts.ipynb #e435d9e1
+# %% ../../nbs/library/sheets/doubts.ipynb #baeecd48
 def kind(cell: str, options: Options) -> str:
     if options.values and cell.strip() and fold(cell) in options.words:
         return "number"
     if cell.strip().lower() in MISSING or cell.strip() in options.missing:
         return "gap"
-    return "number" if is_number(cell) or measured_in(cell) == account().measure else "text"
+    return "number" if is_number(cell) or (account().measure and measured_in(cell) == account().measure) else "text"
 
 # %% ../../nbs/library/sheets/doubts.ipynb #b382a9ee
 _WHOLE = re.compile(r"[0-9]{1,18}")

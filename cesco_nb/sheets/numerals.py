@@ -41,7 +41,7 @@ def _digits_pattern(decimal: str, group: str) -> re.Pattern[str]:
 _DIGITS = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
 _UNGROUP = str.maketrans("", "", ".,' ")
 
-# %% ../../nbs/library/sheets/numerals.ipynb #954450f7
+# %% ../../nbs/library/sheets/numerals.ipynb #6558d374
 class Numeral(NamedTuple):
     text: str  # in Python's notation
     currency: str = ""
@@ -71,7 +71,8 @@ def numeral(cell: str, decimal: str) -> Numeral | None:
 
 @lru_cache(1024)  # the first cells of a sheet are looked at many times
 def is_number(cell: str) -> bool:
-    return bool(numeral(cell, ".") or numeral(cell, ","))
+    is_plain = cell.isascii() and cell.replace(".", "", 1).isdigit()
+    return is_plain or bool(numeral(cell, ".") or numeral(cell, ","))
 
 # %% ../../nbs/library/sheets/numerals.ipynb #8da26bdf
 def exact_value(text: str, most_digits: int = MAX_DIGITS) -> int | Fraction | float:

@@ -115,7 +115,7 @@ def _check(options: Options) -> None:
         except (LookupError, ValueError):
             raise ValueError(f"encoding {quote(options.encoding)} is unknown: try utf-8, utf-16 or cp1252") from None
 
-# %% ../../nbs/library/sheets/options.ipynb #e08504ca
+# %% ../../nbs/library/sheets/options.ipynb #d7c10d47
 class Line(NamedTuple):
     """A row or column of the sheet that a capacity option has named."""
 
@@ -131,7 +131,7 @@ class Account:
     left_out: dict[str, None] = field(default_factory=dict)
     headings: list[str] = field(default_factory=list)  # whatever may say what the numbers are
     notes: dict[str, ReadNote] = field(default_factory=dict)
-    measure: str | None = None  # the kind of unit that the values have, if any
+    measure: str = ""  # the kind of unit that the values have, if any
     found: set[str] = field(default_factory=set)  # the names in `ignore` that the sheet has
     loads: dict[str, Line] = field(default_factory=dict)  # by option
     # For a side, and a kind of line that gives its loads: the keys of that line's cells, and the player at each.

@@ -89,7 +89,7 @@ def _totals(lines: Patch, side: Side, labelled: bool) -> dict[int, Sign]:
         order, after = order[order != k], int(np.searchsorted(order, k))
     return found
 
-# %% ../../nbs/library/sheets/strangers.ipynb #9edf1356
+# %% ../../nbs/library/sheets/strangers.ipynb #3872b48b
 def _named(side: Side, test: Callable[[str], object]) -> Marks:
     return np.array([bool(test(fold(label[:100]))) for label in side.labels])
 
@@ -110,7 +110,8 @@ def _odd_sizes(lines: Patch, side: Side, labelled: bool) -> Signs:
     larger, reason = _are_larger(lines, factor), "its numbers are far larger than the rest"
     yield larger & (labelled and _named(side, ID_WORD.fullmatch)), Sign(reason, odds=Odds.SURE)
     yield larger, Sign(reason)
-    yield _are_larger(1 / lines, factor) & (not few), Sign("its numbers are far smaller than the rest", True)
+    smaller = _are_larger(1 / lines, factor) & (np.isfinite(lines).sum(axis=1) >= min(3, lines.shape[1]))
+    yield smaller & (not few), Sign("its numbers are far smaller than the rest", True)
 
 # %% ../../nbs/library/sheets/strangers.ipynb #f9c9ea7b
 def _alone(odd: Marks, usual: Marks | bool = True) -> Marks:

@@ -74,11 +74,11 @@ def _is_caption(rows: list[Row], span: range, spaced: bool, options: Options) ->
     choices = {"skip": rows[0].line}, {"header": False}
     return apart or is_word != [True, False] or settle(Odds.EVEN, cause, *choices, stated=options.header)
 
-# %% ../../nbs/library/sheets/table_bounds.ipynb #a3a07691
-def _usual_measure(head: list[Row]) -> str | None:
+# %% ../../nbs/library/sheets/table_bounds.ipynb #c7b258e4
+def _usual_measure(head: list[Row]) -> str:
     ends = (cell for row in head[:0:-1][:30] or head for cell in row.cells[1:][:-4:-1])
     units = Counter(measured_in(cell) for cell in ends if is_number(cell) or measured_in(cell))
-    return max(units, key=units.__getitem__, default="") or None
+    return max(units, key=units.__getitem__, default="")
 
 # %% ../../nbs/library/sheets/table_bounds.ipynb #06b03cbc
 def find_table(sheet: Sheet, head: list[Row], options: Options) -> tuple[Table, Iterator[Row]]:
