@@ -58,6 +58,16 @@ def test_a_line_named_wrongly():
     assert "no capacity is given for the column Bridges" in refusal(MARKET + "Seats,2,1,", column_capacity="Seats")
 
 
+def test_numbers_without_names_do_not_fit_the_options_of_a_form(listed):
+    assert "no order" in refusal(text(form("spanish")), column_capacity=listed("Seats / 2 / 1 / 1"))
+    assert read(text(form("spanish")), row_capacity=listed("2 / 1 / 1")).row_capacity == (2, 1, 1)
+
+
+def test_a_row_of_units_in_a_list_is_left_out(listed):
+    game = read(MARKET, column_capacity=listed("Project,Seats / ,- / Robots,2 / Solar car,1 / Bridges,3"))
+    assert game.column_capacity == (2, 1, 3) and "line 2 of list.csv" in game.reading.left_out
+
+
 def test_a_column_of_a_list_or_a_form():
     pairs = text("worker,task,cost,most / Ann,roof,5,2 / Ann,wall,8,2 / Bob,roof,7,1")
     assert read(pairs, row_capacity="most").row_capacity == (2, 1)

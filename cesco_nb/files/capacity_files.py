@@ -171,10 +171,12 @@ def _counts_column(found: _List, names: int | None, option: str) -> int:
     choices = [{option: f"{found.path}:{found.top[k].strip()}"} for k in columns[:3] if found.top[k].strip()]
     raise ReadError("several columns hold numbers" + ", and they have no headings" * (not choices), *choices)
 
-# %% ../../nbs/library/files/capacity_files.ipynb #91324dd9
-def _listed_counts(found: _List, labels: Sequence[Hashable], option: str) -> list[int | None]:
+# %% ../../nbs/library/files/capacity_files.ipynb #b9466cbd
+def _listed_counts(found: _List, labels: Sequence[Hashable], option: str, has_order: bool = True) -> list[int | None]:
     side, find, sheet = option.split("_")[0], _finder(labels), found.sheet
     in_order = len(found.columns(counts=True)) == 1 and not found.columns(counts=False)  # numbers, and no names
+    if in_order and not has_order:
+        raise ReadError("it has numbers and no labels, but choices come in no order: put each name beside its number")
     if in_order and len(found.body) != len(labels):
         raise ReadError(f"it has {len(found.body):,} numbers and no labels, for {len(labels):,} {side}s")
     names = None if in_order else _names_column(found, labels, lambda cell: [cell])
@@ -182,7 +184,7 @@ def _listed_counts(found: _List, labels: Sequence[Hashable], option: str) -> lis
     for k, (line, cells) in enumerate(found.body):
         if (player := k if names is None else find(cells[names])) is not None:
             entries.append((player, cells[counts], sheet.place(line, counts)))
-        elif TOTAL_WORD.search(fold(cells[names or 0])) or not cells[counts].strip():
+        elif TOTAL_WORD.search(fold(cells[names or 0])) or not (cells[counts].strip() and cells[names or 0].strip()):
             leave_out(f"{sheet.unit} {line}", cells[names or 0])
         else:
             strangers.append((cells[names or 0], f"{sheet.unit} {line}"))
@@ -274,7 +276,7 @@ def _advising(option: str) -> Iterator[None]:
         )
         raise ReadError(error.cause, *choices) from None
 
-# %% ../../nbs/library/files/capacity_files.ipynb #77b8fa9c
+# %% ../../nbs/library/files/capacity_files.ipynb #a459c4b0
 def _other_side(option: str, options: Options) -> Choice:
     """Return the options with the rows' and the columns' values of this one exchanged."""
     side, kind = option.split("_")
@@ -305,6 +307,7 @@ def _limit(option: str, market: AssignmentGame, options: Options) -> Any:
         what = "is not a file" if kind == "groups" else "is not a number, a file, or a row or column of the sheet"
         raise ReadError(f"{quote(given)}, given for the {side} {kind}, {what}", *cure)
     account().remarks.append(f"{side} {kind} from {printable(given)}")
+    has_order = side == "row" or account().facts.get("layout") != "choices"
     with _advising(option), _opened(given, path, options) as found:
         if kind == "groups":
             return _listed_groups(found, labels, side)
@@ -315,7 +318,7 @@ def _limit(option: str, market: AssignmentGame, options: Options) -> Any:
         mine, theirs = ({*map(_finder(each), cells)} - {None} for each in (labels, others))
         if theirs and not mine:
             raise ReadError(f"it names no {side}, but players of the other side", _other_side(option, options))
-        return _listed_counts(found, labels, option)
+        return _listed_counts(found, labels, option, has_order)
 
 
 def with_capacities(market: AssignmentGame, options: Options) -> CapacityGame:

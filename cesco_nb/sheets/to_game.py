@@ -130,7 +130,7 @@ def _collect(rows: Iterator[Row], labels: list[int], columns: list[int]) -> tupl
             )
     return cells, names, lines
 
-# %% ../../nbs/library/sheets/to_game.ipynb #e7531bfd
+# %% ../../nbs/library/sheets/to_game.ipynb #dce9c188
 def _account_of_matrix(table: Table, header: bool, labels: list[int], columns: list[int]) -> None:
     top = table.head[0]
     sources = [f"{table.sheet.unit} {top.line}"] * header + [table.column(k) for k in labels]
@@ -140,7 +140,7 @@ def _account_of_matrix(table: Table, header: bool, labels: list[int], columns: l
     shared = set.intersection(*({*top.cells[k].split()} for k in columns[:20])) if header and len(columns) > 1 else ()
     account().headings += [corner, " ".join(sorted(shared))]
 
-
+# %% ../../nbs/library/sheets/to_game.ipynb #87e2038f
 def _matrix_game(table: Table, rows: Iterator[Row], options: Options) -> AssignmentGame:
     header, labels, columns = matrix_roles(table, options)
     top, sheet = table.head[0], table.sheet
@@ -176,7 +176,7 @@ def _matrix_game(table: Table, rows: Iterator[Row], options: Options) -> Assignm
         column_labels,
     )
 
-# %% ../../nbs/library/sheets/to_game.ipynb #ebbecae7
+# %% ../../nbs/library/sheets/to_game.ipynb #6336fddf
 def _account_of_list(table: Table, order: list[int], header: bool) -> None:
     headings = tuple(table.head[0].cells[k].strip() * header for k in order)
     rows, columns, values = (quote(text) if text else table.column(k) for k, text in zip(order, headings, strict=True))
@@ -184,7 +184,7 @@ def _account_of_list(table: Table, order: list[int], header: bool) -> None:
     account().remarks.append(f"values from {values}")
     account().headings.append(headings[2])
 
-
+# %% ../../nbs/library/sheets/to_game.ipynb #d485164b
 def _long_game(table: Table, rows: Iterator[Row], order: list[int], options: Options) -> AssignmentGame:
     sheet, sides, cells = table.sheet, (Numbering(), Numbering()), Cells()
     lines, positions = array("q"), (array("q"), array("q"))
