@@ -56,7 +56,7 @@ def _arrangement(first: Strip, second: Strip) -> tuple[bool, bool, bool, bool, b
     unlucky = math.prod(sum(n * (n - 1) for n in Counter(side).values()) for side in sides) / (2 * count**2)
     return in_order, grouped, unbroken, complete, apart, unlucky
 
-# %% ../../nbs/library/sheets/layout.ipynb #510f24ad
+# %% ../../nbs/library/sheets/layout.ipynb #b3156469
 def _odds_of_pairs(first: Strip, second: Strip, values: Strip, weak: int) -> int:
     """Return how much two columns look like the players of a list, given what a weak sign is worth."""
     count, cells = first.size, first.cells + second.cells
@@ -68,12 +68,13 @@ def _odds_of_pairs(first: Strip, second: Strip, values: Strip, weak: int) -> int
     in_order, grouped, unbroken, complete, apart, unlucky = _arrangement(first, second)
     if twice or not recur or count <= 3:
         return weak * (count > 100 or (in_order and unbroken))
-    often = 4 * min(first.repeats, second.repeats) >= count
-    if grouped or unlucky > 6 or in_order + (apart and often) + (complete or count > 5) > 1:
+    repeats = min(first.repeats, second.repeats)
+    apart, often = apart and 5 * repeats >= count, 4 * repeats >= count
+    if grouped or unlucky > 6 or in_order + apart + (complete or count > 5) > 1:
         return Odds.SURE
     longer = median(map(len, values.cells)) > max(map(len, cells))
-    faint = unlucky > 3 or (often and (apart or longer or {*second.cells}.isdisjoint(first.cells + values.cells)))
-    return max(weak * (in_order or unbroken or complete or count > 100), Odds.SLIGHT * faint)
+    faint = unlucky > 3 or (often and (longer or {*second.cells}.isdisjoint(first.cells + values.cells)))
+    return max(weak * (in_order or unbroken or complete or apart or count > 100), Odds.SLIGHT * faint)
 
 # %% ../../nbs/library/sheets/layout.ipynb #894efefb
 _EITHER = "three columns may be a matrix, or a row, a column and a value on each line"

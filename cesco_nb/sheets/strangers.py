@@ -173,13 +173,13 @@ _SERIES = re.compile(
     r"|\w+(tag|woch|dag|d[iì]|-feira)|(lun|mar|mi[eé]|jue|vie)(\w*es)?"
 )
 
-# %% ../../nbs/library/sheets/strangers.ipynb #e967d9e3
+# %% ../../nbs/library/sheets/strangers.ipynb #debe7f41
 MINIMUM_WORD = re.compile(r"\bmin(\b|im|(?!ute)[_a-z]*s$)|at least|mindest|mínim")
 CAPACITY_WORD = re.compile(
     r"\b(capaci[td]|kapazit|quota|m[aá]x(\b|im[uo]|_|shifts|load))|\b(seats|slots|places|spaces|spots|supply|demand"
     r"|limit|required|needed|vacancies|plätze|plazas|posti|vagas|plaatsen|bedarf|cupos?)\b"
 )
-_TRAIT_WORD = re.compile(r"(age|year|weight|priority|gpa|seniority)s?")
+_TRAIT_WORD = re.compile(r"(age|year|weight|priority|gpa|seniority|phone|zip|postcode)s?")
 _CORNER_WORD = re.compile(r"(team|crew|staff|nurse|van|truck|vehicle|client|customer|room|site|day|week|shift)s?")
 _PERSON = re.compile(r"M(ax|in)( (?!Load|Cap|Size|Per)[A-Z].+[^s])?")
 
