@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 import scipy.optimize
+from cesco_nb.light.rows import Terms
+from cesco_nb.light.searches import GAVE_UP, SOUND
 from oracles import by_scipy
 from scipy.spatial.distance import cdist
 from test_engine import FAMILIES
 
 import cesco_nb as cn
-from cesco_nb.engine.light import GAVE_UP, SOUND, Terms
+from cesco_nb.engine.budgets import COPY_LIMIT
 from cesco_nb.markets.floats import Stack
 
 
@@ -86,3 +88,32 @@ def test_difficulty_and_not_size_decides_who_solves():
     assert verdict(rng.integers(0, 100, (1500, 1500))) == SOUND
     assert verdict(np.outer(np.arange(100), np.arange(100))) == SOUND
     assert verdict(np.outer(np.arange(400), np.arange(400))) == GAVE_UP
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int64])
+@pytest.mark.parametrize("view", ["rows", "every other", "backwards"])
+def test_a_large_tall_market_starts_light_too(dtype, view):
+    rng = np.random.default_rng(0)
+    points = rng.random((1703, 2)) * 10**4
+    costs = VIEWS[view](cdist(points, rng.permutation(points + rng.normal(0, 40, points.shape))[:1301]).astype(dtype))
+    assert costs.size > COPY_LIMIT and verdict(costs) == SOUND
+    ours, theirs = cn.linear_sum_assignment(costs), scipy.optimize.linear_sum_assignment(costs)
+    assert costs[ours].sum(dtype=float) == pytest.approx(costs[theirs].sum(dtype=float), rel=1e-12)
+
+
+@pytest.mark.parametrize("width", [7, 8, 9, 63, 64, 65, 71, 72, 73, 129, 200])
+def test_the_best_two_may_be_anywhere_in_a_row(width):
+    """Both rows want one column, and the gap to each one's second best decides who gets it."""
+    best, second = np.random.default_rng(0).integers(0, width, (2, 2000))
+    matrices = np.zeros((2000, 2, width))
+    matrices[np.arange(2000), :, second] = 7, 1
+    matrices[np.arange(2000), :, best] = 9, 5
+    for solution, is_one_column in zip(cn.solve_many(matrices), best == second, strict=True):
+        assert solution.value == (9 if is_one_column else 12)
+
+
+def test_any_64_bit_integer_is_read_as_its_nearest_float():
+    bits = np.random.default_rng(0).integers(-(2**63), 2**63, 4000) >> np.arange(4000) % 64
+    numbers = np.r_[bits, 2**63 - 1, -(2**63), 2**53 + 1, 2**32, -(2**32), -1]
+    stack = Stack(numbers.reshape(-1, 1, 1), Terms(1.0, -np.inf))
+    assert np.array_equal(stack.floats[:, stack.layout.row_payoffs].ravel(), numbers.astype(float))

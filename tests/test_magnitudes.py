@@ -9,6 +9,8 @@ from oracles import brute_force
 from scipy import sparse
 
 import cesco_nb as cn
+from cesco_nb.engine.plan import Effort
+from cesco_nb.markets.optimum import optimum
 
 GREATEST32 = float(np.finfo(np.float32).max)
 
@@ -74,6 +76,47 @@ def test_stand_ins_that_must_be_paid_cost_no_accuracy_and_no_fractions(place, hu
             matrix = sign * np.where(PLACES[place](rng, *np.indices(shape)), huge, small)
             matrix = matrix.astype(np.float32 if huge == GREATEST32 else float)
             check_against_exact(matrix, huge, match, forms[rng.integers(3)])
+
+
+@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize("shape", [(30, 30), (24, 30), (30, 24)])
+def test_one_stand_in_needs_no_repair_after_the_light_start(place, shape, monkeypatch):
+    monkeypatch.setattr("cesco_nb.markets.optimum._maximise", lambda *_: pytest.fail("took the long way"))
+    rng = np.random.default_rng(0)
+    for huge, dtype in (1e12, float), (1e18, float), (GREATEST32, np.float32):
+        costs = np.where(PLACES[place](rng, *np.indices(shape)), huge, 1 + rng.random(shape)).astype(dtype)
+        check_against_exact(-costs, huge, "all")
+
+
+@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize("shape", [(30, 30), (24, 30), (30, 24)])
+def test_stand_ins_after_the_engine(place, shape, no_fractions):
+    rng = np.random.default_rng(0)
+    matrix = -np.where(PLACES[place](rng, *np.indices(shape)), 1e18, rng.random(shape))
+    answer = optimum(cn.AssignmentGame(matrix)._table, True, "all", Effort(light=False))
+    assert abs(exact_best(matrix, False) - sum(map(Fraction, matrix[answer.rows, answer.columns]))) < 1e-12
+    assert cn.verify(matrix, *answer[:4], match="all")
+
+
+@pytest.mark.parametrize("length", [3, 12, 40, 300])
+def test_a_token_never_beats_a_long_way_round(length):
+    """Each row would save 1 by taking its neighbour's column, and then the last must pay the stand-in."""
+    costs = np.where(np.eye(length), 2.0, np.where(np.eye(length, k=1), 1.0, 1e18))
+    costs = np.pad(costs, (0, 1), constant_values=1e18)  # so that one stand-in is paid in any case
+    solution = cn.solve(costs, maximize=False)
+    assert sorted(solution.pair_values) == [2] * length + [1e18] and solution.verify()
+
+
+@pytest.mark.parametrize("seeds", [range(300), pytest.param(range(300, 20_000), marks=pytest.mark.slow)])
+def test_stand_ins_among_entries_of_any_size(seeds):
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        shape, unit = rng.integers(2, 14, 2)[[0, seed % 2]], 10.0 ** rng.integers(-30, 30)
+        huge = unit * 10.0 ** rng.integers(10, 40)
+        matrix = unit * [rng.random(shape), rng.normal(size=shape), rng.integers(0, 4, shape)][seed % 3]
+        matrix[rng.random(shape) < rng.random() ** 0.3] = huge
+        matrix[rng.random(shape) < 0.1] = rng.choice([0, 50 * unit, 1e4 * unit, huge / 2, huge, 2 * huge])
+        check_against_exact(-matrix, huge / 2, "all")
 
 
 @pytest.mark.parametrize("place", PLACES)

@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import event
@@ -28,6 +29,7 @@ Positions = NDArray[np.int32]
 INF = float("inf")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _numba: Any = numba
+_llvm: Any = llvmlite.binding
 
 # %% ../../nbs/library/engine/compiling.ipynb #1c98027a
 @contextmanager
@@ -40,10 +42,12 @@ def _compiler_on() -> Iterator[None]:
             _numba.config.DISABLE_JIT = disabled
 
 # %% ../../nbs/library/engine/compiling.ipynb #e70d3259
-def _optimise_lightly(library: Any) -> None:
-    with suppress(AttributeError, TypeError):
-        passes, builder = library._codegen._module_pass_manager(opt=1, loop_vectorize=False, slp_vectorize=False)
-        passes.run(library._final_module, builder)
+def _optimise(library: Any, level: int) -> None:
+    tuning = _llvm.create_pipeline_tuning_options()
+    tuning.speed_level, tuning.loop_vectorization = level, level > 1
+    tuning.loop_unrolling = tuning.slp_vectorization = False
+    builder = _llvm.create_pass_builder(library._codegen._tm, tuning)
+    builder.getModulePassManager().run(library._final_module, builder)
 
 
 class _Pipeline(Compiler):
@@ -56,8 +60,11 @@ class _Pipeline(Compiler):
             library, layout = codegen.create_library(state.func_id.func_qualname), codegen._data_layout
             library.enable_object_caching()
             library._optimize_functions = lambda module: setattr(module, "data_layout", layout)
-            if state.flags.no_cpython_wrapper:
-                library._optimize_final_module = partial(_optimise_lightly, library)
+            is_part = state.flags.no_cpython_wrapper
+            if hasattr(codegen, "_pass_builder"):
+                library._optimize_final_module = partial(_optimise, library, 1 if is_part else 2)
+            elif is_part:
+                library._optimize_final_module = lambda: None
             state.library = library
         return super().define_pipelines()  # type: ignore[no-untyped-call]
 

@@ -78,14 +78,10 @@ def _from_int64(w: _Writer, vector: Any) -> Any:
     def eight(number: int) -> Any:
         return ir.Constant(vector.type, [number] * 8)
 
-    bits, before = w.build.add(vector, eight(0x4338 << 48)), w.build.block
-    quickly = w.build.fsub(w.build.bitcast(bits, _VECTOR), ir.Constant(_VECTOR, [1.5 * 2**52] * 8))
-    strays = w.build.icmp_unsigned("!=", w.build.lshr(bits, eight(52)), eight(0x433))
-    with w.build.if_then(w.build.icmp_unsigned("!=", w.build.bitcast(strays, _BYTE), _BYTE(0)), likely=False):
-        slowly, aside = w.build.sitofp(vector, _VECTOR), w.build.block
-    floats = w.build.phi(_VECTOR)
-    floats.add_incoming(quickly, before), floats.add_incoming(slowly, aside)
-    return floats
+    low = w.build.or_(w.build.and_(vector, eight(2**32 - 1)), eight(0x433 << 52))
+    high = w.build.xor(w.build.lshr(vector, eight(32)), eight(0x453 << 52 | 2**31))
+    added = ir.Constant(_VECTOR, [2.0**84 + 2.0**63 + 2.0**52] * 8)
+    return w.build.fadd(w.build.fsub(w.build.bitcast(high, _VECTOR), added), w.build.bitcast(low, _VECTOR))
 
 
 @_word(_LANES, 2)
@@ -106,25 +102,31 @@ def store(w: _Writer) -> None:
     lanes = w.call("llvm.arithmetic.fence.v8f64", _VECTOR, w.lanes(2))
     w.build.store(lanes, w.build.bitcast(w.address(0, w.integer(1)), _VECTOR.as_pointer()), align=8)
 
-# %% ../../nbs/library/engine/lanes.ipynb #d7eee0be
-@_word(_LANES, 3)
-def gather(w: _Writer) -> Any:
+# %% ../../nbs/library/engine/lanes.ipynb #8521c9a4
+def _elements(w: _Writer, position: Callable[[Any], Any]) -> Any:
     vector = ir.Constant(_VECTOR, None)
     for lane in range(8):
-        position = w.build.load(w.address(1, w.build.add(w.integer(2), _INT64(lane))))
-        element = w.build.load(w.address(0, w.build.sext(position, _INT64)))
-        vector = w.build.insert_element(vector, element, _INT32(lane))
+        vector = w.build.insert_element(vector, w.build.load(w.address(0, position(_INT64(lane)))), _INT32(lane))
     return vector
+
+
+@_word(_LANES, 3)
+def gather(w: _Writer) -> Any:
+    return _elements(w, lambda k: w.build.sext(w.build.load(w.address(1, w.build.add(w.integer(2), k))), _INT64))
+
+
+@_word(_LANES, 3)
+def strided(w: _Writer) -> Any:
+    return _elements(w, lambda k: w.build.add(w.integer(1), w.build.mul(w.integer(2), k)))
 
 
 @_word(types.none, 2)
 def prefetch(w: _Writer) -> None:
     pointer = w.build.bitcast(w.address(0, w.integer(1)), _BYTE.as_pointer())
-    w.call(
-        "llvm.prefetch.p0", ir.VoidType(), pointer, _INT32(0), _INT32(3), _INT32(1)
-    )  # to read data, into every cache
+    read, every_cache, data = _INT32(0), _INT32(3), _INT32(1)
+    w.call("llvm.prefetch.p0", ir.VoidType(), pointer, read, every_cache, data)
 
-# %% ../../nbs/library/engine/lanes.ipynb #78d5be8d
+# %% ../../nbs/library/engine/lanes.ipynb #77d80280
 Pointer = Any
 
 
@@ -148,7 +150,27 @@ def pointer(w: _Writer) -> Any:
 
 
 after = _word(lambda array, at: _pointing(array)(array, at), 2)(lambda w: w.address(0, w.integer(1)))
+size_of = _word(types.int64, 1)(lambda w: _INT64(w.kinds[0].dtype.bitwidth // 8))
 holds_integers = _word(types.boolean, 1)(lambda w: ir.IntType(1)(isinstance(w.kinds[0].dtype, types.Integer)))
+
+# %% ../../nbs/library/engine/lanes.ipynb #b8347fa7
+@_word(types.none, 3)
+def transpose(w: _Writer) -> None:
+    eight = ir.VectorType(w.context.get_data_type(w.kinds[0].dtype), 8).as_pointer()
+
+    def line(side: int, k: int) -> Any:
+        offset = w.build.mul(w.build.extract_value(w.values[1], side), _INT64(k))
+        return w.build.bitcast(w.build.gep(w.build.bitcast(w.values[2 * side], _BYTE.as_pointer()), [offset]), eight)
+
+    def order(bit: int, k: int) -> Any:
+        lanes = [lane & ~bit | k & bit | (8 if lane & bit else 0) for lane in range(8)]
+        return ir.Constant(ir.VectorType(_INT32, 8), lanes)
+
+    lines = [w.build.load(line(0, k), align=1) for k in range(8)]
+    for bit in (1, 2, 4):
+        lines = [w.build.shuffle_vector(lines[k & ~bit], lines[k | bit], order(bit, k)) for k in range(8)]
+    for k in range(8):
+        w.build.store(lines[k], line(1, k), align=1)
 
 # %% ../../nbs/library/engine/lanes.ipynb #34ba80d4
 def _fold(w: _Writer, comparison: str) -> Any:
@@ -168,7 +190,7 @@ smaller = _word(_LANES, 2)(lambda w: w.pick("<", w.lanes(0), w.lanes(1)))
 largest = _word(types.float64, 1)(lambda w: _fold(w, ">"))
 smallest = _word(types.float64, 1)(lambda w: _fold(w, "<"))
 
-# %% ../../nbs/library/engine/lanes.ipynb #0dafd3ae
+# %% ../../nbs/library/engine/lanes.ipynb #b9d48efb
 def _mask(w: _Writer, comparison: str) -> Any:
     return w.build.zext(w.build.bitcast(w.build.fcmp_ordered(comparison, w.lanes(0), w.lanes(1)), _BYTE), _INT64)
 
@@ -176,7 +198,7 @@ def _mask(w: _Writer, comparison: str) -> Any:
 above = _word(types.int64, 2)(lambda w: _mask(w, ">"))
 equal = _word(types.int64, 2)(lambda w: _mask(w, "=="))
 first = _word(types.int64, 1)(lambda w: w.build.cttz(w.integer(0), ir.IntType(1)(0)))
-count = _word(types.int64, 1)(lambda w: w.build.ctpop(w.integer(0)))
+seldom = _word(types.boolean, 1)(lambda w: w.call("llvm.expect.i1", ir.IntType(1), w.values[0], ir.IntType(1)(0)))
 
 
 @_word(_LANES, 3)

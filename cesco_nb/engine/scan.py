@@ -16,7 +16,6 @@ from cesco_nb.engine.compiling import INF, Floats, Positions, address_of, aligne
 from cesco_nb.engine.lanes import (
     Lanes,
     above,
-    count,
     equal,
     first,
     gather,
@@ -24,11 +23,13 @@ from cesco_nb.engine.lanes import (
     largest,
     load,
     minus,
+    plus,
     prefetch,
     smaller,
     smallest,
     spread,
     store,
+    strided,
     where,
 )
 from cesco_nb.engine.sources import Source, column_at, slots, surplus_at, write_nets
@@ -67,45 +68,69 @@ _TALLY = np.dtype(
     align=True,
 )
 
-# %% ../../nbs/library/engine/scan.ipynb #b5b0c86b
+# %% ../../nbs/library/engine/scan.ipynb #76525b21
+@step
+def _deal(nets: Floats, size: int, tops: Floats) -> None:
+    a = b = c = d = spread(-INF)
+    for block in range(0, size, 256):
+        e = f = g = h = spread(-INF)
+        for at in range(block, min(block + 256, size), 32):
+            e, f = larger(load(nets, at), e), larger(load(nets, at + 8), f)
+            g, h = larger(load(nets, at + 16), g), larger(load(nets, at + 24), h)
+        at = 32 + (block >> 3)
+        store(tops, at, e), store(tops, at + 8, f), store(tops, at + 16, g), store(tops, at + 24, h)
+        a, b, c, d = larger(e, a), larger(f, b), larger(g, c), larger(h, d)
+    store(tops, 0, a), store(tops, 8, b), store(tops, 16, c), store(tops, 24, d)
+
+# %% ../../nbs/library/engine/scan.ipynb #feb62785
 _PILES_ABOVE = 11
 
 
 @step
-def _threshold(nets: Floats, size: int) -> float:
-    a = b = c = d = spread(-INF)
-    for at in range(0, size, 32):
-        a, b = larger(load(nets, at), a), larger(load(nets, at + 8), b)
-        c, d = larger(load(nets, at + 16), c), larger(load(nets, at + 24), d)
-    spare = len(nets) - 32
-    store(nets, spare, a), store(nets, spare + 8, b), store(nets, spare + 16, c), store(nets, spare + 24, d)
-    bound, wanted = INF, ROOM if size <= 32 else _PILES_ABOVE  # a short row has one net to a pile
-    for pile in range(spare, spare + 32):
-        top = nets[pile]
-        better = count(above(a, top)) + count(above(b, top)) + count(above(c, top)) + count(above(d, top))
-        bound = min(bound, top if better <= wanted else INF)
-    return bound
+def _threshold(tops: Floats, wanted: int) -> float:
+    bound = spread(INF)
+    for at in range(0, 32, 16):
+        a, b = load(tops, at), load(tops, at + 8)
+        x = y = spread(0)
+        for pile in range(32):
+            x, y = plus(x, where(above(tops[pile], a), 1, 0)), plus(y, where(above(tops[pile], b), 1, 0))
+        bound = smaller(smaller(where(above(x, wanted), INF, a), where(above(y, wanted), INF, b)), bound)
+    return float(smallest(bound))
 
-# %% ../../nbs/library/engine/scan.ipynb #e86a7fb0
+# %% ../../nbs/library/engine/scan.ipynb #0da715da
 @step
-def _collect(nets: Floats, size: int, bound: float, found: Positions, kept: Floats) -> tuple[int, float]:
+def _compete(slot: int, net: float, found: Positions, kept: Floats) -> float:
+    """Return the loser's net."""
+    low, high = load(kept, 0), load(kept, 8)
+    worst = float(smallest(smaller(low, high)))
+    if net > worst:
+        place = first(equal(low, worst) | equal(high, worst) << 8)
+        found[place], kept[place] = slot, net
+    return min(worst, net)
+
+# %% ../../nbs/library/engine/scan.ipynb #b24af876
+@step
+def _beating(tops: Floats, at: int, bound: float) -> int:
+    mask = above(load(tops, at), bound) | above(load(tops, at + 8), bound) << 8
+    return int(mask | above(load(tops, at + 16), bound) << 16 | above(load(tops, at + 24), bound) << 24)
+
+
+@step
+def _collect(nets: Floats, size: int, tops: Floats, bound: float, found: Positions, kept: Floats) -> tuple[int, float]:
     listed = 0
-    for at in range(0, size, 32):
-        mask = above(load(nets, at), bound) | above(load(nets, at + 8), bound) << 8
-        mask |= above(load(nets, at + 16), bound) << 16 | above(load(nets, at + 24), bound) << 24
-        while mask:
-            slot = at + first(mask)
-            mask &= mask - 1
-            if listed < ROOM:
-                found[listed], kept[listed] = slot, nets[slot]
-                listed += 1
-                continue
-            low, high = load(kept, 0), load(kept, 8)
-            worst = smallest(smaller(low, high))
-            bound = max(bound, min(worst, nets[slot]))
-            if nets[slot] > worst:
-                place = first(equal(low, worst) | equal(high, worst) << 8)
-                found[place], kept[place] = slot, nets[slot]
+    for block in range(0, size, 512):
+        packets = _beating(tops, 32 + (block >> 3), bound)
+        if block + 256 < size:
+            packets |= _beating(tops, 64 + (block >> 3), bound) << 32
+        while packets:
+            at, packets = block + (first(packets) >> 5 << 8) + (first(packets) & 31), packets & packets - 1
+            mask = above(strided(nets, at, 32), bound) & (1 << min(8, (size - at + 31) >> 5)) - 1
+            while mask:
+                slot, mask = at + 32 * first(mask), mask & mask - 1
+                if listed < ROOM:
+                    found[listed], kept[listed], listed = slot, nets[slot], listed + 1
+                else:
+                    bound = max(bound, _compete(slot, nets[slot], found, kept))
     return listed, bound
 
 # %% ../../nbs/library/engine/scan.ipynb #6102a391
@@ -140,7 +165,10 @@ def _scan(source: Source, lists: Lists, prices: Floats, row: int) -> None:
     tally["scans"] += 1
     tally["work"] += 64 + size // 2
     columns, surpluses = lists.columns[row * ROOM :], lists.surpluses[row * ROOM :]
-    listed, bound = _collect(nets, size, _threshold(nets, size) if size > ROOM else -INF, columns, surpluses)
+    tops = nets[size + 39 & -8 :]
+    _deal(nets, size, tops)
+    bound = _threshold(tops, ROOM if size <= 32 else _PILES_ABOVE) if size > ROOM else -INF
+    listed, bound = _collect(nets, size, tops, bound, columns, surpluses)
     if listed < _PILES_ABOVE and bound > -INF:
         listed = _add_ties(nets, size, bound, row, columns, listed)
     for place in range(ROOM):
@@ -160,7 +188,7 @@ def scan_rows(source: Source, lists: Lists, prices: Floats, start: int, stop: in
     for row in range(start, stop):
         scan(source, lists, prices, row)
 
-# %% ../../nbs/library/engine/scan.ipynb #a183ca10
+# %% ../../nbs/library/engine/scan.ipynb #b4c8bee3
 def new_market(source: Source) -> Market:
     height, width = source.height, source.width
     return Market(
@@ -174,7 +202,7 @@ _addresses: list[int] = []
 def new_lists(source: Source) -> Lists:
     """Return empty lists. Their bounds are infinite, so each is filled on first use."""
     height = source.height
-    nets = aligned(source.width // 8 * 8 + 72, 0.0)  # a row, 32 places of padding, and 32 to spare
+    nets = aligned(source.width // 8 * 9 + 296, 0.0)  # a row, its padding and tops, and a packet's length to spare
     columns, surpluses = np.zeros(height * ROOM, np.int32), aligned(height * ROOM, -INF)
     bounds, twin = np.full(height, INF), np.arange(height, dtype=np.int32)
     lists = Lists(columns, surpluses, bounds, twin, nets, np.zeros(1, _TALLY))

@@ -109,7 +109,7 @@ def surplus_at(source: Source, row: int, slot: int) -> float:
     return source.sign * _stored(source, place)
 
 # %% ../../nbs/library/engine/sources.ipynb #763c0f60
-_AHEAD = 512
+_AHEAD = 192
 
 
 @step

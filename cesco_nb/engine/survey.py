@@ -115,10 +115,10 @@ def has_neighbourhoods(source: Source, lists: Lists) -> bool:
 
 # %% ../../nbs/library/engine/survey.ipynb #5e211728
 @kernel
-def _fingerprints(source: Source, prints: Floats) -> None:
+def _fingerprints(source: Source, start: int, prints: Floats) -> None:
     for row in range(source.height):
-        for k in range(16):  # four runs of four, since neighbours come from memory together
-            entry = surplus_at(source, row, (k // 4 * source.width // 4 + k % 4) % source.width)
+        for column in range(start, min(start + 4, source.width)):  # neighbours come from memory together
+            entry = surplus_at(source, row, column)
             prints[row] = 0.7310585786 * prints[row] + (entry if abs(entry) < INF else 0.0)
 
 # %% ../../nbs/library/engine/survey.ipynb #40e601f3
@@ -140,10 +140,11 @@ def find_twins(source: Source, lists: Lists, each: Callable[[Callable[[int, int]
     if source.layout == SPARSE:
         return
     prints = np.zeros(source.height)
-    _fingerprints(source, prints)
+    for quarter in range(4):
+        _fingerprints(source, quarter * source.width // 4, prints)
+        if np.count_nonzero(np.diff(np.sort(prints))) >= 0.8 * source.height:
+            return
     _, firsts, kinds = np.unique(prints, return_index=True, return_inverse=True)
-    if len(firsts) > 0.8 * source.height:
-        return
     lists.twin[:] = firsts[kinds]
 
     def compare(start: int, stop: int) -> None:

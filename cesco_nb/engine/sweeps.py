@@ -36,10 +36,15 @@ def sweep(source: Source, lists: Lists, market: Market, epsilon: float, sweeps: 
     tally, prices, payoffs = lists.tally[0], market.prices, market.payoffs
     players, offset, moved = source.height + source.width, tally["offset"], 0.0
     for number in range(sweeps):
-        moved = 0.0
-        for row in range(source.height):
-            outside = -offset if optional else -INF
-            column, net, _ = choose(source, lists, prices, row, epsilon / 2, outside)
+        moved, ahead = 0.0, (0, 0.0)
+        for row in range(-1, source.height):
+            outside, (column, surplus) = -offset if optional else -INF, ahead
+            if row + 1 < source.height:
+                best, net, _ = choose(source, lists, prices, row + 1, epsilon / 2, outside)
+                ahead = best, net + prices[best]
+            if row < 0:
+                continue
+            net = surplus - prices[column]
             if not (abs(max(net, outside)) < INF and tally["work"] < tally["budget"]):
                 return np.nan
             if number == 0:

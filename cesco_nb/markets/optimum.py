@@ -10,9 +10,9 @@ from functools import cache
 
 import numpy as np
 
-from cesco_nb.engine.light import GAVE_UP, SOUND
 from cesco_nb.engine.plan import Effort
 from cesco_nb.engine.sources import Goal
+from cesco_nb.light.searches import GAVE_UP, SOUND
 from cesco_nb.markets.exact import solve_exactly
 from cesco_nb.markets.floats import Attempt, Stack, attempt, start_lightly
 from cesco_nb.markets.lazy_tables import written_out

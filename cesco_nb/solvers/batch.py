@@ -18,7 +18,8 @@ import numpy as np
 
 from cesco_nb.capacities.game import CapacityGame
 from cesco_nb.capacities.solution import CapacitySolution
-from cesco_nb.engine.light import SOUND, readable
+from cesco_nb.light.call import readable
+from cesco_nb.light.searches import SOUND
 from cesco_nb.markets.floats import Stack, terms_of
 from cesco_nb.markets.game import GameLike, as_game
 from cesco_nb.markets.modes import resolve_match

@@ -7,14 +7,18 @@ __all__ = ['lapjv']
 
 # %% ../../nbs/library/solvers/lap_api.ipynb #6eb7549b
 import math
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
+from numpy import empty, ndarray
 from numpy.typing import ArrayLike, NDArray
 
-from cesco_nb.engine.light import GAVE_UP, READABLE, SOUND, Terms, layout_of, light_kernel
 from cesco_nb.engine.plan import Effort
+from cesco_nb.light.call import JUST_ONE, READABLE, layout_of, light_kernel
+from cesco_nb.light.rows import Terms
+from cesco_nb.light.searches import GAVE_UP, SOUND
 from cesco_nb.markets.game import AssignmentGame
 from cesco_nb.markets.optimum import optimum
 from cesco_nb.markets.tables import Array
@@ -22,9 +26,22 @@ from cesco_nb.markets.tables import Array
 Partners = NDArray[np.int32]
 
 # %% ../../nbs/library/solvers/lap_api.ipynb #b28481ec
-@lru_cache(64)
-def _terms(limit: float) -> Terms:
-    return Terms(sign=-1.0, outside=-math.nextafter(limit, math.inf))
+_POSITION = np.dtype(np.int32)
+
+
+@lru_cache(4096)
+def _call_for(
+    shape: tuple[int, ...], dtype: np.dtype[Any], extend_cost: bool, limit: float
+) -> tuple[Callable[..., int], Terms, int, int, int, slice, slice] | None:
+    """Return the kernel, its terms and the layout of its results; or None if the costs must first become floats."""
+    if len(shape) != 2:
+        raise ValueError("2-dimensional array expected")
+    if not extend_cost and shape[0] != shape[1]:
+        raise ValueError("Square cost array expected. If cost is intentionally non-square, pass extend_cost=True.")
+    if dtype not in READABLE or (limit < math.inf and dtype.kind == "i"):
+        return None
+    at, terms = layout_of(shape), Terms(sign=-1.0, outside=-math.nextafter(limit, math.inf))
+    return light_kernel(dtype, np.int32), terms, at.positions, at.floats, at.total, at.column_of, at.row_of
 
 # %% ../../nbs/library/solvers/lap_api.ipynb #67e2d252
 def _the_long_way(costs: Array, limit: float, light: bool) -> tuple[float, Partners, Partners]:
@@ -84,19 +101,15 @@ def lapjv(
         >>> total, column_of.tolist(), row_of.tolist()
         (0.2, [1, -1], [-1, 0, -1])
     """
-    costs, limit = np.asarray(cost), float(cost_limit) if cost_limit < math.inf else math.inf
-    if costs.ndim != 2:
-        raise ValueError("2-dimensional array expected")
-    if not extend_cost and costs.shape[0] != costs.shape[1]:
-        raise ValueError("Square cost array expected. If cost is intentionally non-square, pass extend_cost=True.")
-    if costs.dtype not in READABLE or (limit < math.inf and costs.dtype.kind == "i"):
-        costs = costs.astype(float)
-    layout = layout_of(costs.shape)
-    positions, floats = np.empty(layout.positions, np.intp), np.empty(layout.floats)
-    verdict = light_kernel(costs.dtype)(costs[None], _terms(limit), positions, floats)
+    costs = cost if type(cost) is ndarray else np.asarray(cost)
+    limit = float(cost_limit) if cost_limit < math.inf else math.inf
+    if not (call := _call_for(costs.shape, costs.dtype, bool(extend_cost), limit)):
+        return lapjv(costs.astype(float), extend_cost, limit, return_cost)
+    solve, terms, places, numbers, total, column_of, row_of = call
+    positions, floats = empty(places, _POSITION), empty(numbers)
+    verdict = solve(costs, JUST_ONE, terms, positions, floats)
     if verdict == SOUND:
-        partners = positions.astype(np.int32)
-        results = 0.0 - floats.item(layout.total), partners[layout.column_of], partners[layout.row_of]
+        results = 0.0 - floats.item(total), positions[column_of], positions[row_of]
     else:
         results = _the_long_way(costs, limit, light=verdict != GAVE_UP)
     return results if return_cost else results[1:]

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/library/solvers/packed.ipynb #e2aa2325
 from collections import deque
 from dataclasses import fields
-from itertools import repeat
+from itertools import repeat, starmap
 from typing import Any, NamedTuple
 
 from cesco_nb.markets.floats import Stack
@@ -63,7 +63,7 @@ def only_solution(batch: Batch) -> Solution:
 
 def all_solutions(batch: Batch) -> list[Solution]:
     """Return a solution for each place. Only those whose verdict is sound may be used."""
-    solutions: list[Solution] = list(map(object.__new__, repeat(_Packed, len(batch.matrices))))
-    deque(map(_SET_BATCH, solutions, repeat(batch)), maxlen=0)
-    deque(map(_SET_PLACE, solutions, range(len(solutions))), maxlen=0)
+    solutions: list[Solution] = list(starmap(object.__new__, repeat((_Packed,), len(batch.matrices))))
+    deque(starmap(_SET_BATCH, zip(solutions, repeat(batch))), maxlen=0)
+    deque(starmap(_SET_PLACE, zip(solutions, range(len(solutions)), strict=True)), maxlen=0)
     return solutions

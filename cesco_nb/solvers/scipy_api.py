@@ -11,10 +11,13 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy import empty, ndarray
 from numpy.typing import ArrayLike
 
-from cesco_nb.engine.light import GAVE_UP, NO_FLOATS, READABLE, SOUND, Terms, layout_of, light_kernel, readable
 from cesco_nb.engine.plan import Effort
+from cesco_nb.light.call import JUST_ONE, NO_FLOATS, READABLE, layout_of, light_kernel, readable
+from cesco_nb.light.rows import Terms
+from cesco_nb.light.searches import GAVE_UP, SOUND
 from cesco_nb.markets.game import AssignmentGame
 from cesco_nb.markets.modes import InfeasibleError
 from cesco_nb.markets.optimum import optimum
@@ -86,14 +89,14 @@ def linear_sum_assignment(cost_matrix: ArrayLike, maximize: bool = False) -> tup
         >>> rows.tolist(), columns.tolist()
         ([0, 1, 2], [1, 0, 2])
     """
-    matrix = cost_matrix if type(cost_matrix) is np.ndarray else _as_scipy_reads_it(cost_matrix)
+    matrix = cost_matrix if type(cost_matrix) is ndarray else _as_scipy_reads_it(cost_matrix)
     if not (call := _call_for(matrix.shape, matrix.dtype)):
         matrix = _as_scipy_reads_it(matrix)
         if not (call := _call_for(matrix.shape, matrix.dtype)):  # unsigned, with 64 bits
             return _the_long_way(matrix, bool(maximize), light=True)
     solve, length, rows, columns = call
-    positions = np.empty(length, _POSITION)
-    verdict = solve(matrix[None], _GREATEST if maximize else _LEAST, positions, NO_FLOATS)
+    positions = empty(length, _POSITION)
+    verdict = solve(matrix, JUST_ONE, _GREATEST if maximize else _LEAST, positions, NO_FLOATS)
     if verdict == SOUND:
         return positions[rows], positions[columns]
     return _the_long_way(matrix, bool(maximize), light=verdict != GAVE_UP)

@@ -12,8 +12,8 @@ import numpy as np
 
 from cesco_nb.capacities.game import CapacityGame
 from cesco_nb.capacities.solution import CapacitySolution, Placement
-from cesco_nb.engine.light import SOUND
 from cesco_nb.engine.plan import Effort
+from cesco_nb.light.searches import SOUND
 from cesco_nb.markets.floats import Stack, is_plain, terms_of
 from cesco_nb.markets.game import AssignmentGame, GameLike, as_game
 from cesco_nb.markets.lazy_tables import LazyTable
