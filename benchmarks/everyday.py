@@ -91,6 +91,18 @@ def limited(limit: float = 0.8) -> str:
     return _leads(families, solvers, SIZES, limit)
 
 
+def steps() -> str:
+    """How far the time for one cell ever rises from one size to the next, a quarter larger."""
+    boxes, sizes, lines = markets.EVERYDAY["boxes"], [round(10 * 1.25**k) for k in range(25)], []
+    families = markets.EVERYDAY | {"boxes, a tenth lost": lambda rng, n: boxes(rng, n)[:, : n - n // 10].copy()}
+    for name, family in families.items():
+        samples = (drawn(family, n) for n in sizes)
+        each = np.array([race({"ours": SOLVERS["ours"]}, sample)["ours"] / sample[0].size for sample in samples])
+        rises = each[1:] / each[:-1]
+        lines.append([name, f"{rises.max():.1f}x", f"{sizes[rises.argmax()]} to {sizes[rises.argmax() + 1]}"])
+    return table([f"from n = {sizes[0]} to {sizes[-1]}", "largest rise in the time for a cell", "where"], lines)
+
+
 def forms() -> str:
     """The same whole numbers in each form, as a time over that of float64 stored by rows."""
     changes = {

@@ -72,6 +72,7 @@ SECTIONS = {
     "machine": machine,
     "everyday": everyday.everyday,
     "further": everyday.further,
+    "steps": everyday.steps,
     "forms": everyday.forms,
     "calls": everyday.calls,
     "limited": everyday.limited,

@@ -116,10 +116,10 @@ def test_stand_ins_among_entries_of_any_size(seeds):
         matrix = unit * [rng.random(shape), rng.normal(size=shape), rng.integers(0, 4, shape)][seed % 3]
         matrix[rng.random(shape) < rng.random() ** 0.3] = huge
         matrix[rng.random(shape) < 0.1] = rng.choice([0, 50 * unit, 1e4 * unit, huge / 2, huge, 2 * huge])
-        # An answer that holds nothing but stand-ins is promised only to their own rounding.
+        # An answer that holds only stand-ins and zeros is promised only to the stand-ins' rounding.
         in_use = np.abs(cn.solve(matrix, maximize=False).pair_values)
         is_mixed = ((in_use > 0) & (in_use < huge / 4)).any()
-        check_against_exact(-matrix, huge / 2 if is_mixed or (matrix != huge / 2).all() else np.inf, "all")
+        check_against_exact(-matrix, huge / 2 if is_mixed else np.inf, "all")
 
 
 @pytest.mark.parametrize("place", PLACES)

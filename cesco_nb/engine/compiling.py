@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/library/engine/compiling.ipynb #538745d7
+import gc
 import signal
 import sys
 import threading
@@ -113,10 +114,14 @@ def _compile_with_care(compile: Callable[..., Any], *arguments: Any) -> Any:
     deferring = callable(watch.handler) and threading.current_thread() is threading.main_thread()
     if deferring:
         signal.signal(signal.SIGINT, lambda *received: watch.pressed.append(received))
+    collecting = gc.isenabled()
+    gc.disable()  # the compiler makes so many objects that collections would add a second
     try:
         with _naming_versions(), _compiler_on(), cast(Any, event).install_listener("numba:run_pass", watch):
             return compile(*arguments)
     finally:
+        if collecting:
+            gc.enable()
         if deferring:
             signal.signal(signal.SIGINT, watch.handler)
             watch.heed()

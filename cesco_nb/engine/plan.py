@@ -150,7 +150,7 @@ def _finish(run: _Run, budget: float, claimed: bool = False) -> bool:
     return True
 
 # %% ../../nbs/library/engine/plan.ipynb #bc0c8ee3
-_SWEEPS, _HALVINGS = 6, 7
+_SWEEPS, _HALVINGS, _ENOUGH = 5, 7, 4
 
 
 def _sweeps(run: _Run, scales: Scales) -> bool:
@@ -166,7 +166,7 @@ def _sweeps(run: _Run, scales: Scales) -> bool:
         out_of_budget = np.isnan(excess)
         if halvings == _HALVINGS or out_of_budget:
             break
-    return halvings == _HALVINGS
+    return halvings >= _ENOUGH
 
 # %% ../../nbs/library/engine/plan.ipynb #370069d2
 def _auction(run: _Run, scales: Scales, epsilon: float, last: float, budget: float) -> bool:
