@@ -16,7 +16,6 @@ import numpy as np
 from cesco_nb.engine.budgets import SMALL_CELLS
 from cesco_nb.engine.plan import Effort, assign
 from cesco_nb.engine.sources import Goal, Source, dense_source, sparse_source, trait_source
-from cesco_nb.engine.workers import share_out
 from cesco_nb.light.call import layout_of, light_kernel
 from cesco_nb.light.rows import Terms
 from cesco_nb.light.searches import FAILED, GAVE_UP
@@ -90,21 +89,12 @@ class Attempt(NamedTuple):
 class Stack:
     """The light start's results for a three-dimensional array of a readable type."""
 
-    def __init__(self, matrices: Array, terms: Terms, piece: int = 0, threads: int | None = None) -> None:
+    def __init__(self, matrices: Array, terms: Terms) -> None:
         count, solve, layout = len(matrices), light_kernel(matrices.dtype), layout_of(matrices.shape[1:])
         self.layout, self.sign, self.whole = layout, terms.sign, matrices.dtype.kind == "i"
         self.positions, self.floats = np.empty((count, layout.positions), np.intp), np.empty((count, layout.floats))
         series = count, matrices.strides[0]
-        if not piece:
-            self.verdict = solve(matrices[0], series, terms, self.positions.ravel(), self.floats.ravel())  # the worst
-            return
-
-        def solve_piece(start: int, stop: int) -> None:
-            lines = self.positions[start:stop].ravel(), self.floats[start:stop].ravel()
-            solve(matrices[start], (stop - start, series[1]), terms, *lines)
-
-        share_out(solve_piece, count, piece, threads)
-        self.verdict = int(self.positions[:, layout.verdict].max())
+        self.verdict = solve(matrices[0], series, terms, self.positions.ravel(), self.floats.ravel())  # the worst
 
     def _unpacked(self, place: int, numbers: Array) -> Answer:
         at, positions = self.layout, self.positions[place]

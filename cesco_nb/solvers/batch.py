@@ -18,6 +18,7 @@ import numpy as np
 
 from cesco_nb.capacities.game import CapacityGame
 from cesco_nb.capacities.solution import CapacitySolution
+from cesco_nb.engine.workers import share_out
 from cesco_nb.light.call import readable
 from cesco_nb.light.searches import SOUND
 from cesco_nb.markets.floats import Stack, terms_of
@@ -54,10 +55,17 @@ _PIECE_CELLS = 2**14
 def _solve_stack(matrices: Array, first: int, options: _Options) -> list[Solution]:
     maximize = options.maximize is None or bool(options.maximize)
     match = resolve_match(maximize, options.match)
-    piece = 1 + _PIECE_CELLS // max(1, matrices[0].size)
-    stack = Stack(matrices, terms_of(goal_of(maximize, match)), piece, options.threads)
-    solutions = all_solutions(Batch(stack, matrices, maximize, match, options.method))
-    for place in np.flatnonzero(stack.positions[:, stack.layout.verdict] != SOUND).tolist():
+    solutions: list[Any] = [None] * len(matrices)
+    doubtful: list[int] = []
+
+    def solve_piece(start: int, stop: int) -> None:
+        stack = Stack(piece := matrices[start:stop], terms_of(goal_of(maximize, match)))
+        solutions[start:stop] = all_solutions(Batch(stack, piece, maximize, match, options.method))
+        if stack.verdict != SOUND:
+            doubtful.extend((start + np.flatnonzero(stack.positions[:, stack.layout.verdict] != SOUND)).tolist())
+
+    share_out(solve_piece, len(matrices), 1 + _PIECE_CELLS // max(1, matrices[0].size), options.threads)
+    for place in sorted(doubtful):
         solutions[place] = _solve_one(matrices[place], first + place, options)
     return solutions
 
