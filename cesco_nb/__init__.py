@@ -110,13 +110,22 @@ if _typing.TYPE_CHECKING:
     from cesco_nb.concepts.dominance import DominancePath as DominancePath
     from cesco_nb.concepts.least_core import LeastCore as LeastCore
     from cesco_nb.core.ascending_auction import (
-        Auction as Auction, AuctionRound as AuctionRound, ascending_auction as ascending_auction,
+        Auction as Auction,
+        AuctionRound as AuctionRound,
+        ascending_auction as ascending_auction,
     )
     from cesco_nb.core.core_table import CoreTable as CoreTable, core_table as core_table
     from cesco_nb.core.either_game import (
-        core_point as core_point, core_vertices as core_vertices, dominance_path as dominance_path, in_core as in_core,
-        in_prekernel as in_prekernel, least_core as least_core, nucleolus as nucleolus,
-        prekernel_point as prekernel_point, prenucleolus as prenucleolus, shapley_value as shapley_value,
+        core_point as core_point,
+        core_vertices as core_vertices,
+        dominance_path as dominance_path,
+        in_core as in_core,
+        in_prekernel as in_prekernel,
+        least_core as least_core,
+        nucleolus as nucleolus,
+        prekernel_point as prekernel_point,
+        prenucleolus as prenucleolus,
+        shapley_value as shapley_value,
         tau_value as tau_value,
     )
     from cesco_nb.core.extremes import column_optimal as column_optimal, row_optimal as row_optimal
@@ -126,15 +135,23 @@ if _typing.TYPE_CHECKING:
     from cesco_nb.decisions.what_if import Change as Change, what_if as what_if
     from cesco_nb.files.read import read_game as read_game
     from cesco_nb.games.balanced import (
-        balancing_weights as balancing_weights, best_minimal_subfamily as best_minimal_subfamily,
-        is_balanced as is_balanced, is_minimal_balanced as is_minimal_balanced, is_objectionable as is_objectionable,
+        balancing_weights as balancing_weights,
+        best_minimal_subfamily as best_minimal_subfamily,
+        is_balanced as is_balanced,
+        is_minimal_balanced as is_minimal_balanced,
+        is_objectionable as is_objectionable,
     )
     from cesco_nb.games.game import (
-        TUGame as TUGame, in_k_core as in_k_core, is_imputation as is_imputation, is_preimputation as is_preimputation,
+        TUGame as TUGame,
+        in_k_core as in_k_core,
+        is_imputation as is_imputation,
+        is_preimputation as is_preimputation,
     )
     from cesco_nb.games.minimal_families import minimal_balanced_families as minimal_balanced_families
     from cesco_nb.games.results import (
-        EmptyCoreError as EmptyCoreError, Payoffs as Payoffs, TooLargeError as TooLargeError,
+        EmptyCoreError as EmptyCoreError,
+        Payoffs as Payoffs,
+        TooLargeError as TooLargeError,
         UndefinedConceptError as UndefinedConceptError,
     )
     from cesco_nb.large.function import from_function as from_function
@@ -146,7 +163,9 @@ if _typing.TYPE_CHECKING:
     from cesco_nb.markets.traits import from_traits as from_traits
     from cesco_nb.paper.k_algorithm import essential_coalitions as essential_coalitions, k_algorithm as k_algorithm
     from cesco_nb.paper.linear_programs import (
-        LinearProgram as LinearProgram, dual_program as dual_program, primal_program as primal_program,
+        LinearProgram as LinearProgram,
+        dual_program as dual_program,
+        primal_program as primal_program,
     )
     from cesco_nb.saving.claim_checks import read_solution as read_solution
     from cesco_nb.saving.write import write_solution as write_solution

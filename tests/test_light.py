@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 import scipy.optimize
-from cesco_nb.light.rows import Terms
-from cesco_nb.light.searches import GAVE_UP, SOUND
 from oracles import by_scipy
 from scipy.spatial.distance import cdist
 from test_engine import FAMILIES
 
 import cesco_nb as cn
 from cesco_nb.engine.budgets import COPY_LIMIT
+from cesco_nb.light.rows import Terms
+from cesco_nb.light.searches import GAVE_UP, SOUND
 from cesco_nb.markets.floats import Stack
 
 

@@ -112,6 +112,12 @@ STRANGERS = [
     (f"Crew,104,230,118 / {PLAIN}", "header"),
     (f"Crew,10,20,30 / {PLAIN}", "header"),
     (f"Day,1.3,2.3,3.3 / {PLAIN}", "header"),
+    (",Ulm,Kiel,Rom,Zapas / Ada,$9,$4,$2,7 / Ben,$3,$8,$5,4 / Cat,$6,$7,$1,5", "currency"),
+    (",A,B,C / Ada,$9,$4,$2 / Ben,$3,$8,$5 / Cat,$6,$7,$1 / Popyt,7,4,5", "currency"),
+    ("Ada,9,4,2,7 km / Ben,3,8,5,3 km / Cat,6,7,1,8 km", "ignore=('column"),
+    ("Mail,Who,A,B,C / a@example.org,Ada,9,4,2 / b@example.org,Ben,3,8,5 / c@example.org,Cat,6,7,1", "Mail"),
+    ("Notes,Who,A,B,C / late,Ada,9,4,2 / early,Ben,3,8,5 / new,Cat,6,7,1", "Notes"),
+    ("First name,Team name,A,B,C / Ada,Red,9,4,2 / Ben,Blue,3,8,5 / Cat,Green,6,7,1", "Team name"),
 ]
 
 

@@ -546,3 +546,39 @@ def test_a_number_that_only_rounds_to_a_marker_stays():
 )
 def test_a_stated_decimal_comma_splits_cells_only_where_it_must(saved, expected):
     assert cells(read(saved, decimal=",")) == expected
+
+
+# Sheets near the border of a rule, each with the market that version 0.1.0 made of it.
+AS_RELEASED = [
+    ("0,$5,$7 / 0,$3,$9 / 0,$8,$2", [[0, 5, 7], [0, 3, 9], [0, 8, 2]]),
+    ("0,0,0 / $1,$3,$9 / $4,$8,$2", [[0, 0, 0], [1, 3, 9], [4, 8, 2]]),
+    ("A,B,C / 0,50%,75% / 1,25%,50% / 0,50%,25%", [[0, 0.5, 0.75], [1, 0.25, 0.5], [0, 0.5, 0.25]]),
+    ("Ann,0,$20 / Bob,0,$5 / Cy,0,$24 / Di,0,$7", [[0, 20], [0, 5], [0, 24], [0, 7]]),
+    (",A,B,C / Ann,0,0,0 / Bob,$3,$8,$5 / Cy,$6,$7,$1", [[0, 0, 0], [3, 8, 5], [6, 7, 1]]),
+    ("007,5,8 / 012,7,9", [[5, 8], [7, 9]]),
+    ("007,005 / 012,009", [[7, 5], [12, 9]]),
+    ("1/2,1/4,3/4 / 1/4,1/2,1/8", [[0.5, 0.25, 0.75], [0.25, 0.5, 0.125]]),
+    ("0,1,2,3", [[0, 1, 2, 3]]),
+    (",4,4 / 7,5,8 / 3,7,9", [[None, 4, 4], [7, 5, 8], [3, 7, 9]]),
+    (",4,9 / 7,5,8 / 7,7,9", [[None, 4, 9], [7, 5, 8], [7, 7, 9]]),
+    ("Van,1,2,3 / 1,5,8,2 / 2,7,9,6 / 3,2,3,0", HOUSES),
+    ("id,1,2,3 / 17,5,8,2 / 4,7,9,6 / 90,2,3,0", HOUSES),
+    ("id,A,7,9 / 17,5,8,2 / 4,7,9,6 / 90,2,3,0", HOUSES),
+    (",1,2,3 / 101,5,8,2 / 104,7,9,6 / 230,2,3,0", HOUSES),
+    ("7,2,5 / Ann,5,8,2 / Bob,7,9,6 / Cy,2,3,0", HOUSES),
+    ("Gains,so,far /  / A,B,C / 5,8,2 / 7,9,6 / 2,3,0", HOUSES),
+    ("Gains,of,the,day / A,B,C / 5,8,2 / 7,9,6 / 2,3,0", HOUSES),
+    ("Gains,2024 /  / ,A / Ann,5 / Bob,7", [[5], [7]]),
+    ('"V1" / "1" 5 / "2" 7', [[5], [7]]),
+    ("to,km,from / 4,8,1 / 3,9,2", [[8, None], [None, 9]]),
+    ("who,what,price / Ann,7,5 / Ann,9,4", [[5, 4]]),
+    ("who,price,what / Ann,7,5 / Bob,9,4", [[7, 5], [9, 4]]),
+    ("bid,who,what / 9,Ann,Roof / 4,Ann,Gate / 3,Bob,Roof", [[9, 4], [3, None]]),
+    (",,0 / 5,8,2 / 7,9,6", [[None, None, 0], [5, 8, 2], [7, 9, 6]]),
+]
+
+
+@pytest.mark.parametrize(("lines", "market"), AS_RELEASED)
+def test_released_readings_stand(lines, market):
+    with warnings.catch_warnings(action="ignore"):
+        assert cells(read(lines.replace(" / ", "\n"))) == market

@@ -169,7 +169,7 @@ def _counts_column(found: _List, names: int | None, option: str) -> int:
     if not columns:
         raise ReadError("it should have a label and a number on each line, but has no column of numbers")
     choices = [{option: f"{found.path}:{found.top[k].strip()}"} for k in columns[:3] if found.top[k].strip()]
-    raise ReadError("several columns hold numbers" + ", and they have no headings" * (not choices), *choices)
+    raise ReadError("several columns hold numbers" + ("" if choices else ", and they have no headings"), *choices)
 
 # %% ../../nbs/library/files/capacity_files.ipynb #b9466cbd
 def _listed_counts(found: _List, labels: Sequence[Hashable], option: str, has_order: bool = True) -> list[int | None]:
@@ -197,7 +197,7 @@ def _listed_counts(found: _List, labels: Sequence[Hashable], option: str, has_or
 # %% ../../nbs/library/files/capacity_files.ipynb #4e896979
 def _members(cell: str, find: Callable[[str], int | None]) -> list[str]:
     if find(cell) is not None or not cell.strip():
-        return [cell] * bool(cell.strip())
+        return [cell] if cell.strip() else []
     parts = [part for part in re.split("[;,|\n]", cell) if part.strip()]
     return parts if len(parts) > 1 or any(find(word) is None for word in cell.split()) else cell.split()
 
@@ -287,7 +287,7 @@ def _other_side(option: str, options: Options) -> Choice:
 def _from_sheet(option: str, labels: Sequence[Hashable], options: Options) -> list[int | None]:
     (side, kind), line = option.split("_"), account().loads[option]
     if (side, line.kind) not in account().players:
-        cure = [_other_side(option, options)] * any(usable == line.kind for _, usable in account().players)
+        cure = [_other_side(option, options)] if any(usable == line.kind for _, usable in account().players) else []
         raise ReadError(f"{quote(line.name)} is a {line.kind} of the sheet, so it has no number for each {side}", *cure)
     keys, players = account().players[side, line.kind]
     account().remarks.append(f"{side} {kind} from the {line.kind} {quote(line.name)}")

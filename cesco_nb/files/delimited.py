@@ -143,7 +143,8 @@ def _comment_judge(text: Text, separator: str, options: Options) -> Callable[[in
             )
         if re.search(r"\w", line):
             leave_out(f"line {number}", line)
-            account().headings += [line] * (number < first)
+            if number < first:
+                account().headings.append(line)
         return False
 
     return is_row

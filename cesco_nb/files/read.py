@@ -271,11 +271,23 @@ class _WithLimits(_Stated, total=False):
     row_groups: str | os.PathLike[str]
     column_groups: str | os.PathLike[str]
 
+
+class _PerhapsWithLimits(_Stated, total=False):
+    row_capacity: Limit | None
+    column_capacity: Limit | None
+    row_minimum: Limit | None
+    column_minimum: Limit | None
+    pair_capacity: int | float | str | None
+    row_groups: str | os.PathLike[str] | None
+    column_groups: str | os.PathLike[str] | None
+
 # %% ../../nbs/library/files/read.ipynb #1cb68d7b
 @overload
 def read_game(path: Source, **options: Unpack[_Stated]) -> AssignmentGame: ...
 @overload
 def read_game(path: Source, **options: Unpack[_WithLimits]) -> CapacityGame: ...
+@overload
+def read_game(path: Source, **options: Unpack[_PerhapsWithLimits]) -> AssignmentGame | CapacityGame: ...
 def read_game(
     path: Source,
     *,

@@ -21,8 +21,11 @@ class Odds(IntEnum):
 
     NONE, SLIGHT, EVEN, SURE = range(4)
 
+    def given(self, sign: object) -> "Odds":
+        return self if sign else Odds.NONE
 
-def settle(odds: int, cause: str, *choices: Choice, stated: bool | None = None) -> bool:
+
+def settle(odds: Odds, cause: str, *choices: Choice, stated: bool | None = None) -> bool:
     """Return whether to give up the plain reading. What the caller has stated ends any doubt."""
     if stated is not None:
         return stated

@@ -11,6 +11,7 @@ import re
 from collections import Counter
 from itertools import combinations, filterfalse, groupby
 from statistics import median
+from typing import NamedTuple
 
 from ..markets.reading import Choice
 from .cells import REFUSAL
@@ -34,47 +35,57 @@ def _order_by_name(top: list[str], body: list[list[str]]) -> list[int]:
     if len(rows) == len(columns) == 1:
         return [*rows, *columns, *{0, 1, 2} - {*rows, *columns}]
     if len(values) != 1 or not all(names):
-        return [0, 1, 2] * (names[1] == "level_1")  # pandas' name for the second label of a stacked table
+        return [0, 1, 2] if names[1] == "level_1" else []  # pandas' name for the second label of a stacked table
     row, column = sorted({0, 1, 2} - {*values})
     if things == [row] and column in headings:
         row, column = column, row
     recurs = len({cells[row] for cells in body}) < len(body)
-    return [row, column, *values] * (column in things or (recurs and values == [2]))
+    return [row, column, *values] if column in things or (recurs and values == [2]) else []
 
 # %% ../../nbs/library/sheets/layout.ipynb #d5c2e960
 _PLAYER = re.compile(r"[0-9]{1,18}([.,]0*)?|[0-9]\.[0-9]{1,30}[eE]\+?0?[0-9]")
 
 
-def _arrangement(first: Strip, second: Strip) -> tuple[bool, bool, bool, bool, bool, float]:
+class _Arrangement(NamedTuple):
+    in_order: bool
+    unbroken: bool
+    complete: bool
+    apart: bool
+    unlucky: float
+
+
+def _arrangement(first: Strip, second: Strip) -> _Arrangement:
     count, sides = first.size, [[float(cell.replace(",", ".")) for cell in side.cells] for side in (first, second)]
     a, b = sides
     lines = [(side, list(zip(side, other, strict=True))) for side, other in ((a, b), (b, a))]
-    in_order = any(pairs == sorted(pairs) and len({*side}) < count for side, pairs in lines)
-    grouped = any(count - 4 >= len([*groupby(side)]) == len({*side}) > 1 for side in sides)
-    unbroken = all(min(side) <= 1 and max(side) - min(side) < len({*side}) for side in sides)
-    complete, apart = len({*a}) * len({*b}) == count, min(a) > max(b) or min(b) > max(a)
-    unlucky = math.prod(sum(n * (n - 1) for n in Counter(side).values()) for side in sides) / (2 * count**2)
-    return in_order, grouped, unbroken, complete, apart, unlucky
+    return _Arrangement(
+        in_order=any(pairs == sorted(pairs) and len({*side}) < count for side, pairs in lines),
+        unbroken=all(min(side) <= 1 and max(side) - min(side) < len({*side}) for side in sides),
+        complete=len({*a}) * len({*b}) == count,
+        apart=(min(a) > max(b) or min(b) > max(a)) and 5 * min(first.repeats, second.repeats) >= count,
+        unlucky=math.prod(sum(n * (n - 1) for n in Counter(side).values()) for side in sides) / (2 * count**2),
+    )
 
 # %% ../../nbs/library/sheets/layout.ipynb #b3156469
-def _odds_of_pairs(first: Strip, second: Strip, values: Strip, weak: int) -> int:
+def _odds_of_pairs(first: Strip, second: Strip, values: Strip, weak: Odds) -> Odds:
     """Return how much two columns look like the players of a list, given what a weak sign is worth."""
-    count, cells = first.size, first.cells + second.cells
-    twice, recur = count - len({*zip(first.cells, second.cells, strict=True)}), min(first.repeats, second.repeats) > 0
+    count, cells, repeats = first.size, first.cells + second.cells, min(first.repeats, second.repeats)
+    twice = count - len({*zip(first.cells, second.cells, strict=True)})
     if first.is_text or second.is_text:
-        return Odds.SURE * (not twice and all(cells) and (recur or first.is_text == second.is_text))
-    if twice > 50 * (count > 100) or not all(map(_PLAYER.fullmatch, cells)):
+        return Odds.SURE.given(not twice and all(cells) and (repeats or first.is_text == second.is_text))
+    if twice > (50 if count > 100 else 0) or not all(map(_PLAYER.fullmatch, cells)):
         return Odds.NONE
-    in_order, grouped, unbroken, complete, apart, unlucky = _arrangement(first, second)
-    if twice or not recur or count <= 3:
-        return weak * (count > 100 or (in_order and unbroken))
-    repeats = min(first.repeats, second.repeats)
-    apart, often = apart and 5 * repeats >= count, 4 * repeats >= count
-    if grouped or unlucky > 6 or in_order + apart + (complete or count > 5) > 1:
+    in_order, unbroken, complete, apart, unlucky = _arrangement(first, second)
+    if twice or not repeats or count <= 3:
+        return weak.given(count > 100 or (in_order and unbroken))
+    grouped = any(1 < len([*groupby(side.cells)]) == count - side.repeats <= count - 4 for side in (first, second))
+    if grouped or unlucky > 6 or sum([in_order, apart, complete or count > 5]) > 1:
         return Odds.SURE
-    longer = median(map(len, values.cells)) > max(map(len, cells))
-    faint = unlucky > 3 or (often and (longer or {*second.cells}.isdisjoint(first.cells + values.cells)))
-    return max(weak * (in_order or unbroken or complete or apart or count > 100), Odds.SLIGHT * faint)
+    unlike = median(map(len, values.cells)) > max(map(len, cells)) or {*second.cells}.isdisjoint(
+        first.cells + values.cells
+    )
+    faint = unlucky > 3 or (unlike and 4 * repeats >= count)
+    return max(weak.given(in_order or unbroken or complete or apart or count > 100), Odds.SLIGHT.given(faint))
 
 # %% ../../nbs/library/sheets/layout.ipynb #894efefb
 _EITHER = "three columns may be a matrix, or a row, a column and a value on each line"
@@ -88,39 +99,42 @@ def doubt_matrix(first: Strip, second: Strip, values: Strip) -> None:
         settle(min(odds, Odds.EVEN), _EITHER, *_LAYOUTS)
 
 # %% ../../nbs/library/sheets/layout.ipynb #4c21e3d2
+def _are_both_values(middle: Strip, last: Strip, rated: bool) -> bool:
+    """Return whether the last two columns hold the same ratings, or measures."""
+    words, one_word = {*map(fold, last.cells)}, middle.repeats == middle.size - 1 > 0
+    measured = all(map(measured_in, middle.cells)) and (one_word or all(map(measured_in, words)))
+    return measured or (rated and not words.isdisjoint(map(fold, middle.cells)))
+
+
 def _order_by_content(rows: list[list[str]], options: Options) -> list[int]:
     headed = kind(rows[0][2], options) == "text" and len(rows) > 1
     first, middle, last = (Strip(cells, options) for cells in zip(*rows[headed:], strict=True))
-    named, rated, words = are_names(first, last.cells), headed and are_names(last, []), {*map(fold, last.cells)}
-    one_word = middle.repeats == middle.size - 1 > 0
-    measured = all(map(measured_in, middle.cells)) and (one_word or all(map(measured_in, words)))
-    if not first.repeats and (measured or (rated and words & {*map(fold, middle.cells)})):
+    named, rated = are_names(first, last.cells), headed and are_names(last, [])
+    if not first.repeats and _are_both_values(middle, last, rated):
         return []
-    if (
-        rated
-        and not named
-        and _odds_of_pairs(middle, last, first, Odds.NONE)
-        and middle.words
-        and not any(map(REFUSAL.fullmatch, words))
-    ):
+    value_first = rated and not named and middle.words and _odds_of_pairs(middle, last, first, Odds.NONE)
+    if value_first and not any(REFUSAL.fullmatch(fold(cell)) for cell in last.cells):
         return [1, 2, 0]
     symbols = middle.words and not re.search(r"[^\W_]", "".join(filterfalse(is_number, middle.cells)))  # such as - or ?
     if are_names(middle, last.cells) and not symbols:
-        may_be_marks = (one_word or middle.words < middle.size) and first.size > 1 and not first.repeats
-        return [0, 1, 2] * settle(Odds.EVEN if may_be_marks else Odds.SURE, _EITHER, *_LAYOUTS)
+        may_be_marks = len({*middle.cells}) == 1 or middle.words < middle.size
+        settle(Odds.EVEN.given(may_be_marks and first.size > 1 and not first.repeats), _EITHER, *_LAYOUTS)
+        return [0, 1, 2]
     if (named or rated) and 3 * first.repeats >= first.size > 3 and all(middle.cells):
         return [0, 1, 2]
-    settle(Odds.EVEN * (rows[0] == ["", "", "0"] and len(rows) > 4), _EITHER, *_LAYOUTS)  # pandas' stack with no names
+    settle(
+        Odds.EVEN.given(rows[0] == ["", "", "0"] and len(rows) > 4), _EITHER, *_LAYOUTS
+    )  # pandas' stack with no names
     doubt_matrix(first, middle, last)
     return []
 
 # %% ../../nbs/library/sheets/layout.ipynb #9d4511bd
-def _likeliest_pair(top: Strip, columns: list[Strip], words: list[int], last: int) -> tuple[int, tuple[int, int]]:
-    def merit(pair: tuple[int, int]) -> tuple[int, int, int]:
+def _likeliest_pair(top: Strip, columns: list[Strip], words: list[int], last: int) -> tuple[Odds, tuple[int, int]]:
+    def merit(pair: tuple[int, int]) -> tuple[Odds, int, int]:
         (a, b), worded = pair, len({*pair} & {*words})
         expected = 0 in words or all(HEADING.fullmatch(fold(top.cells[k][:100])) for k in pair)
-        odds = _odds_of_pairs(columns[a], columns[b], columns[last], Odds.EVEN * expected)
-        return odds * (worded > 0 or b == a + 1), worded, a - b
+        odds = _odds_of_pairs(columns[a], columns[b], columns[last], Odds.EVEN.given(expected))
+        return odds.given(worded or b == a + 1), worded, a - b
 
     pair = max(combinations(sorted({*words, 0, 1, 2} - {last}), 2), key=merit)
     return merit(pair)[0], pair
@@ -145,8 +159,11 @@ def _doubt_wide_list(table: Table, start: int, options: Options) -> None:
     if options.layout:
         raise ReadError(f"the long layout has three columns, but this table has {len(table.columns)}", *choices)
     cause = f"columns {quote(row)} and {quote(column)} repeat like identifiers, so this may be a list of pairs"
-    cause += f" with {len(values)} value columns" * (len(values) > 1)
-    settle(min(odds, Odds.EVEN if headed or words else Odds.SLIGHT), cause, *choices, *_LAYOUTS[1:] * (not words))
+    if len(values) > 1:
+        cause += f" with {len(values)} value columns"
+    if not words:
+        choices.append({"layout": "matrix"})
+    settle(min(odds, Odds.EVEN if headed or words else Odds.SLIGHT), cause, *choices)
 
 # %% ../../nbs/library/sheets/layout.ipynb #7e5f4756
 def long_columns(table: Table, options: Options) -> list[int]:
@@ -169,19 +186,20 @@ def long_columns(table: Table, options: Options) -> list[int]:
         order[:2] = sorted(order[:2])  # the caller's order says which side is the rows
     if not order and (stated or rows[0][0].strip() or not rows[0][1].strip()):
         order = [0, 1, 2] if stated else _order_by_content(rows, options)
-    for k in [*range(start), *sorted(spare)] * bool(order):
-        leave_out(table.column(k), top[k], "holds no numbers, and was left out" * (k > start))
+    if order:
+        for k in *range(start), *sorted(spare):
+            leave_out(table.column(k), top[k], "holds no numbers, and was left out" if k in spare else "")
     return [k + start for k in order]
 
 # %% ../../nbs/library/sheets/layout.ipynb #388752b9
 def long_header(table: Table, order: list[int], options: Options) -> bool:
     top, *body = ([row.cells[k].strip() for k in order] for row in table.head)
     (row, column, value), cells = top, table.head[0].cells
-    odds = Odds.SURE * (kind(value, options) == "text" and not re.match(r"[#\d]|\W*$|.*\d$", value))
+    odds = Odds.SURE.given(kind(value, options) == "text" and not re.match(r"[#\d]|\W*$|.*\d$", value))
     if body and re.fullmatch(r"0|(19|20)[0-9]{2}", value):
         known = column in ("", "level_1") or all(HEADING.fullmatch(fold(cell[:100])) for cell in top[:2])
         others_recur = len({each[0] for each in body}) < len(body) and Strip(top, options).words == 2
-        odds = Odds.SURE if known else Odds.EVEN * others_recur
+        odds = Odds.SURE if known else Odds.EVEN.given(others_recur)
     if not cells[0].strip() and (len(cells) > 3 or not cells[1].strip()):  # pandas' unnamed columns
         odds = Odds.SURE
     elif any(each[0] == row or each[1] == column for each in body):

@@ -64,7 +64,8 @@ def table_rows(rows: Iterable[Row], top: int, reach: int, passed: list[Row], opt
     last, held = top, []
     for row in rows:
         if not any(map(str.strip, row.cells)):
-            passed += [row] * (len(row.cells) >= max(reach, 2))
+            if len(row.cells) >= max(reach, 2):
+                passed.append(row)
         elif row.line > last + 1 and _is_remark(row.cells, reach, options):
             held.append(row)
         elif row.line >= top:
@@ -177,7 +178,7 @@ def _cut_rows(
         else:
             yield row if len(row.cells) == len(columns) else Row(row.line, row.cells[window])
     for k, (line, cells) in enumerate(row for row in passed if filled(row.cells)):
-        leave_out(f"{sheet.unit} {line}", "".join(cells), "was skipped as a remark" * (k == 0))
+        leave_out(f"{sheet.unit} {line}", "".join(cells), "" if k else "was skipped as a remark")
 
 # %% ../../nbs/library/sheets/sheet.ipynb #43ffe00a
 @dataclass(frozen=True)
@@ -202,7 +203,7 @@ def cut_table(sheet: Sheet, head: list[Row], options: Options, is_form: bool = F
     named = _named_columns(sheet, head, options)
     chosen = _chosen_columns(top.cells, options.columns) or range(used[0], used[-1] + 1)
     for k in sorted({*used} - {*chosen, *named}):
-        leave_out(f"column {sheet.column_name(k + 1)}", top.cells[k] * (not is_number(top.cells[k])))
+        leave_out(f"column {sheet.column_name(k + 1)}", "" if is_number(top.cells[k]) else top.cells[k])
     columns = [k for k in chosen if k not in named]
     passed: list[Row] = []
     rows = _cut_rows(sheet, top, columns, set() if is_form else _named(options) - {*named.values()}, passed, options)

@@ -34,6 +34,7 @@ class Side(NamedTuple):
     labels: list[str]  # empty if it has none
     place: Callable[[int], str]
     names_option: str  # the option that would make names of the first line, if that is still open
+    bare: frozenset[str] = frozenset()  # the labels of lines that lack the currency or percent sign of others
 
     def label(self, k: int) -> str:
         return self.labels[k] if self.labels else ""
@@ -45,7 +46,7 @@ class Side(NamedTuple):
 class Sign(NamedTuple):
     reason: str
     may_be_capacity: bool = False
-    odds: int = Odds.SLIGHT
+    odds: Odds = Odds.SLIGHT
 
 
 Signs = Iterator[tuple[Marks, Sign]]
@@ -65,7 +66,7 @@ def _summaries(lines: Patch, slack: Patch) -> Iterator[tuple[int, str, float]]:
 TOTAL_WORD = re.compile(r"\b(sub)?tota(a?l|le|ls|les|ux)\b|\b(sum(me|a)?|somme|average|avg|mean)\b|^gesamt|^all:?$")
 
 
-def _total_in(run: Order, lines: Patch, slack: Patch, side: Side) -> Iterator[tuple[int, int, str]]:
+def _total_in(run: Order, lines: Patch, slack: Patch, side: Side) -> Iterator[tuple[Odds, int, str]]:
     for k, what, chance in _summaries(lines[run], slack[run]):
         name, is_sum = fold(side.label(run[k])), what == "sum"
         named = side.labels and (not name or TOTAL_WORD.search(name)) and (k > 1 or len(lines) == 2)
@@ -142,10 +143,8 @@ def _odd_forms(lines: Patch) -> Signs:
     yield _alone(in_ones, falls), Sign("it counts up in ones")
     yield _alone(broken & (count > 2), whole), Sign("it has decimals where the rest is whole")
     yield _alone(whole & (count > 2), broken), Sign("it is whole numbers where the rest has decimals", True)
-    yield (
-        _alone(_are_small_counts(lines, 5 if lines.shape[1] > 3 else 10)),
-        Sign("it is small counts among larger numbers", True),
-    )
+    small = _are_small_counts(lines, 5 if lines.shape[1] > 3 else 10)
+    yield _alone(small), Sign("it is small counts among larger numbers", True)
     yield _spoil_rankings(lines), Sign("the rest is rankings", True)
 
 # %% ../../nbs/library/sheets/strangers.ipynb #9f7f9b98
@@ -191,10 +190,8 @@ def _odd_names(lines: Patch, side: Side) -> Signs:
     is_trait = _named(side, ID_WORD.fullmatch) | _named(side, _TRAIT_WORD.fullmatch)
     yield is_load & (~person | ({"Max", "Min"} <= {*side.labels})), Sign("its name suggests so", True)
     yield _named(side, TOTAL_WORD.search), Sign("it is not the sum of the others, but is named like one")
-    yield (
-        is_trait | (_named(side, _CORNER_WORD.fullmatch) & whole & bool(side.names_option)),
-        Sign("its name suggests so"),
-    )
+    is_heading = _named(side, _CORNER_WORD.fullmatch) & whole & bool(side.names_option)
+    yield is_trait | is_heading, Sign("its name suggests so")
     for odd in ~_named(side, _SERIES.fullmatch), lower, ~lower:
         yield odd & whole & (odd.sum() <= 3 <= (~odd).sum()), Sign("its name is unlike the others", True)
 
@@ -208,6 +205,8 @@ def _signs(lines: Patch, side: Side, labelled: bool) -> Signs:
         yield from ((marks & (first | labelled), sign) for marks, sign in _odd_forms(lines))
     if side.labels:
         yield from _odd_names(lines, side)
+        bare = np.array([label in side.bare for label in side.labels]) & (abs(lines) > 0).any(axis=1)
+        yield bare, Sign("it lacks the currency or percent sign of the rest", True)
         like_names = roomy and bool(side.names_option) and _is_like_names(lines[0], lines[1:])
         yield first & like_names, Sign("its numbers are unlike the rest")
         is_remark = side.kind == "row" and (":" in name or len(name.split()) > 2) and np.isnan(lines[-1]).all()
@@ -275,7 +274,7 @@ def review(values: Numbers, rows: Side, columns: Side, options: Options) -> tupl
                 label, place = side.label(order[j]), side.place(order[j])
                 if kept.isdisjoint(map(fold, (label, place))) and place not in doubts:
                     what, choices = _advice(sign, lines[j], side, order[j], loads, options)
-                    doubts[place] = f"{place}{f': {quote(label)}' * bool(label)} {what}", choices
+                    doubts[place] = f"{place}: {quote(label)} {what}" if label else f"{place} {what}", choices
                     if sign.odds == Odds.SURE:
                         players[axis] = np.setdiff1d(players[axis], order[j])
                         leave_out(place, label)

@@ -20,7 +20,7 @@ def _header_below(rows: list[Row], span: range, options: Options) -> int:
     short = 0
     for k, (_, cells) in enumerate(rows[1:-1][:50], 1):
         row = Strip(cells, options)
-        end = row.filled[-1] + (row.size == row.filled[-1] + 1)  # R's header is one cell short
+        end = row.size if row.cells[-1] else row.filled[-1]  # R's header is one cell short
         is_full = len(row.filled) >= len(span) - 1 and end >= span[-1] and row.filled != [span[0]]
         if is_full and row.words > 2 * row.numbers and row.kinds[row.filled[-1]] == "text":
             if row.size >= span.stop:
@@ -47,9 +47,9 @@ def _lacks_corner(rows: list[Row], options: Options) -> bool:
         return False
     top, side = Strip(cells, options), Strip((row.cells[0] for row in body), options)
     if top.is_text:
-        odds = Odds.SURE if side.numbers < side.size or side.counts else Odds.EVEN * side.rises
+        odds = Odds.SURE if side.numbers < side.size or side.counts else Odds.EVEN.given(side.rises)
     else:
-        odds = Odds.SURE * (top.counts and side.counts or (top.kinds[0], side.kinds[0]) == ("number", "text"))
+        odds = Odds.SURE.given((top.counts and side.counts) or (top.kinds[0], side.kinds[0]) == ("number", "text"))
     cause = f"line {line}, {quote(' '.join(cells))}, may be a title, or a header above numbered rows"
     return settle(odds, cause, {"skip": line}, {"header": True}, stated=options.header)
 
@@ -58,21 +58,21 @@ def _is_caption(rows: list[Row], span: range, spaced: bool, options: Options) ->
     row, below, apart = Strip(rows[0].cells, options), Strip(rows[1].cells, options), rows[1].line > rows[0].line + 1
     lone = len(row.filled) == row.words == 1 and row.cells not in (["V1"], ["x"])  # R's names for a single column
     if row.size < span.stop:
-        return lone or (row.words + apart > max(row.numbers, apart) and not _lacks_corner(rows, options))
+        wordy = row.is_text or (apart and row.words == row.numbers > 0)
+        return lone or (wordy and not _lacks_corner(rows, options))
     if apart and row.words == row.numbers == 1 and len(span) > 2:
-        return settle(
-            Odds.SLIGHT,
-            f"line {rows[0].line} was read as a player, but may be a title",
-            {"skip": rows[0].line},
-            {"header": False},
-            stated=options.header,
+        odds, cause = Odds.SLIGHT, f"line {rows[0].line} was read as a player, but may be a title"
+    elif lone and row.filled[0] < span[-1]:
+        above_names = [found == "text" for found in below.kinds[row.filled[0] :][:2]] == [True, False]
+        if apart or not above_names:
+            return True
+        odds, cause = (
+            Odds.EVEN,
+            f"{quote(''.join(row.cells))}, at the top, may be a title or a player with no allowed pair",
         )
-    if not lone or row.filled[0] >= span[-1]:
+    else:
         return row.is_text and row.filled[-1] >= below.size and (spaced or apart)
-    is_word = [found == "text" for found in below.kinds[row.filled[0] :][:2]]
-    cause = f"{quote(''.join(row.cells))}, at the top, may be a title or a player with no allowed pair"
-    choices = {"skip": rows[0].line}, {"header": False}
-    return apart or is_word != [True, False] or settle(Odds.EVEN, cause, *choices, stated=options.header)
+    return settle(odds, cause, {"skip": rows[0].line}, {"header": False}, stated=options.header)
 
 # %% ../../nbs/library/sheets/table_bounds.ipynb #c7b258e4
 def _usual_measure(head: list[Row]) -> str:

@@ -8,10 +8,11 @@ __all__ = []
 # %% ../../nbs/library/sheets/to_game.ipynb #33c75a07
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from itertools import chain, compress, islice, pairwise
 from statistics import mode
+from typing import cast
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from cesco_nb.markets.reading import Choice
 from cesco_nb.sheets.cells import REFUSAL, Cells, Numbers, Place, to_numbers
 from cesco_nb.sheets.choices import Others, choices_game, find_form
 from cesco_nb.sheets.doubts import Odds, settle
-from cesco_nb.sheets.edges import matrix_roles
+from cesco_nb.sheets.edges import SIGN, matrix_roles
 from cesco_nb.sheets.layout import long_columns, long_header
 from cesco_nb.sheets.numerals import is_number, measured_in
 from cesco_nb.sheets.options import (
@@ -63,22 +64,19 @@ def _likely_cause(table: Table, columns: list[int], header: bool, options: Optio
     """Return the likely cause of a cell that does not fit, wherever it stands."""
     body = table.head[header:][:200]
     cells = np.array([[fold(row.cells[k]) for k in columns[:50]] for row in body], dtype=object)
-    forms = np.array([[is_number(cell) * "1" or measured_in(cell) for cell in row] for row in cells], dtype=object)
-    filled, places = (
-        cells != "",
-        [*map(table.column, columns[:50]), *(f"{table.sheet.unit} {row.line}" for row in body)],
-    )
+    forms = np.array([["number" if is_number(cell) else measured_in(cell) for cell in row] for row in cells], object)
+    filled = cells != ""
     if usual := mode([*forms[filled], ""]):
-        foreign = (
-            f.any(axis) & ~(forms == usual).any(axis) & (cells.shape[axis] > 1) for axis, f in enumerate([filled] * 2)
-        )
-        cure = [{"ignore": (*options.ignore, *found)}] if (found := [*compress(places, chain(*foreign))]) else []
-        return Place("", tuple(cure), "is not a number, and nor is the rest of its line" * len(cure))
+        places = [*map(table.column, columns[:50]), *(f"{table.sheet.unit} {row.line}" for row in body)]
+        foreign = (filled.any(axis) & ~(forms == usual).any(axis) & (cells.shape[axis] > 1) for axis in (0, 1))
+        if not (found := [*compress(places, chain(*foreign))]):
+            return Place("")
+        return Place("", ({"ignore": (*options.ignore, *found)},), "is not a number, and nor is the rest of its line")
     pool, repeating = set(cells[filled]), sum(len({*row} - {""}) < (row != "").sum() for row in cells)
     rated = options.layout or options.values or any(word[0].isdigit() or REFUSAL.fullmatch(word) for word in pool)
     if rated or 3 * repeating > len(body) or not 1 < len(columns) <= len(pool):
         return Place("")
-    fault = "is not a number, but may be one of a person's ranked choices" * (len(pool) > max(3, len(columns)))
+    fault = "is not a number, but may be one of a person's ranked choices" if len(pool) > max(3, len(columns)) else ""
     return Place("", ({"layout": "choices"},), fault)
 
 # %% ../../nbs/library/sheets/to_game.ipynb #dd8fa823
@@ -89,8 +87,10 @@ def _locator(
 
     def locate(position: int) -> Place:
         row, k = divmod(position, len(columns))
-        name = called(table.place(lines[row], columns[k]), table.head[0].cells[columns[k]] * header)
-        edges = {"header": row == 0 and not header, "labels": columns[k] == 0}
+        name = called(table.place(lines[row], columns[k]), table.head[0].cells[columns[k]] if header else "")
+        foreign = [line for cure in cause().choices for line in cast(tuple[str, ...], cure.get("ignore", ()))]
+        whole_column = table.column(columns[k]) in foreign
+        edges = {"header": row == 0 and not (header or whole_column), "labels": columns[k] == 0}
         cures = tuple({option: True} for option, here in edges.items() if here and getattr(options, option) is None)
         return Place(name, cures, "is not a number") if cures else cause()._replace(name=name)
 
@@ -133,7 +133,8 @@ def _collect(rows: Iterator[Row], labels: list[int], columns: list[int]) -> tupl
 # %% ../../nbs/library/sheets/to_game.ipynb #dce9c188
 def _account_of_matrix(table: Table, header: bool, labels: list[int], columns: list[int]) -> None:
     top = table.head[0]
-    sources = [f"{table.sheet.unit} {top.line}"] * header + [table.column(k) for k in labels]
+    sources = [f"{table.sheet.unit} {top.line}"] if header else []
+    sources += map(table.column, labels)
     corner = top.cells[labels[0]].strip() if header and labels else ""
     account().facts.update(layout="matrix", names=f"names from {' and '.join(sources)}" if sources else "no names")
     account().facts["headings"] = corner, "", ""
@@ -141,6 +142,11 @@ def _account_of_matrix(table: Table, header: bool, labels: list[int], columns: l
     account().headings += [corner, " ".join(sorted(shared))]
 
 # %% ../../nbs/library/sheets/to_game.ipynb #87e2038f
+def _bare(labels: list[str], lines: Iterable[Iterable[str]]) -> frozenset[str]:
+    bare = [not SIGN.search("".join(cells)) for cells in lines]
+    return frozenset(() if all(bare) else compress(labels, bare))
+
+
 def _matrix_game(table: Table, rows: Iterator[Row], options: Options) -> AssignmentGame:
     header, labels, columns = matrix_roles(table, options)
     top, sheet = table.head[0], table.sheet
@@ -156,12 +162,15 @@ def _matrix_game(table: Table, rows: Iterator[Row], options: Options) -> Assignm
     )
 
     headings = [clean_label(top.cells[k]) for k in columns] if header else []
-    down = Side("row", names, lambda k: f"{sheet.unit} {lines[k]}", "header" * (not header and options.header is None))
+    open_header = "" if header or options.header is not None else "header"
+    open_labels = "" if labels or options.labels is not None else "labels"
+    texts = [[row.cells[k] for k in columns] for row in table.head[header:]]
+    down = Side("row", names, lambda k: f"{sheet.unit} {lines[k]}", open_header, _bare(names, texts))
     across = Side(
-        "column", headings, lambda k: table.column(columns[k]), "labels" * (not labels and options.labels is None)
+        "column", headings, lambda k: table.column(columns[k]), open_labels, _bare(headings, zip(*texts, strict=True))
     )
     kept_rows, kept_columns = (kept.tolist() for kept in review(values, down, across, options))
-    as_list: list[Choice] = [{"layout": "long"}] * (len(columns) == 2 and len(table.columns) < 5)
+    as_list: list[Choice] = [{"layout": "long"}] if len(columns) == 2 and len(table.columns) < 5 else []
     _check_labels(down, kept_rows, values, options, *as_list)
     _check_labels(across, kept_columns, values.T, options)
     if account().loads:
@@ -178,7 +187,7 @@ def _matrix_game(table: Table, rows: Iterator[Row], options: Options) -> Assignm
 
 # %% ../../nbs/library/sheets/to_game.ipynb #6336fddf
 def _account_of_list(table: Table, order: list[int], header: bool) -> None:
-    headings = tuple(table.head[0].cells[k].strip() * header for k in order)
+    headings = tuple(table.head[0].cells[k].strip() if header else "" for k in order)
     rows, columns, values = (quote(text) if text else table.column(k) for k, text in zip(order, headings, strict=True))
     account().facts.update(layout="long", names=f"names from {rows} and {columns}", headings=headings)
     account().remarks.append(f"values from {values}")
@@ -202,7 +211,7 @@ def _long_game(table: Table, rows: Iterator[Row], order: list[int], options: Opt
         if "" in side.positions:
             empty = [line for line, player in zip(lines, found, strict=True) if player == side.positions[""]]
             cure: list[Choice] = [{"ignore": (*options.ignore, *(f"{sheet.unit} {line}" for line in empty))}]
-            raise ReadError(f"{table.place(empty[0], k)}: the label is empty", *cure * (len(empty) < 4))
+            raise ReadError(f"{table.place(empty[0], k)}: the label is empty", *(cure if len(empty) < 4 else []))
 
     def locate(position: int) -> Place:
         first = lines[position] == table.head[0].line and any(is_number(row.cells[value_column]) for row in table.head)
