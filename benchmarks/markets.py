@@ -121,6 +121,8 @@ FURTHER: dict[str, Family] = {  # more costs, which the targets for speed do not
     "unrelated points": lambda rng, n: cdist(*rng.random((2, n, 2))),
     "ratings with effects": lambda rng, n: -STRUCTURED["ratings 1-5: with effects"](rng, n),
     "uniform, n x 0.9n": lambda rng, n: rng.random((n, n * 9 // 10)),
+    "heavy-tailed counts": lambda rng, n: -rng.zipf(2, (n, n)).astype(float),
+    "row + column": STRUCTURED["tied optima: row + column"],
 }
 
 

@@ -122,6 +122,7 @@ def executor(request):
     if request.param == "none":
         yield None
     elif request.param == "dask":
+        pytest.importorskip("distributed")  # absent only from `make test-oldest`
         from dask.distributed import Client, LocalCluster
 
         options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
