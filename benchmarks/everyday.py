@@ -75,6 +75,10 @@ def further() -> str:
     return _leads(markets.FURTHER, SOLVERS, SIZES)
 
 
+def _boxes_lost(rng: np.random.Generator, n: int) -> np.ndarray:
+    return markets.EVERYDAY["boxes"](rng, n)[:, : n - n // 10].copy()
+
+
 def limited(limit: float = 0.8) -> str:
     solvers = {
         "ours": (lambda costs: cn.lapjv(costs, True, limit), lambda found: _lap_cells(found[1:])),
@@ -83,7 +87,7 @@ def limited(limit: float = 0.8) -> str:
     boxes = markets.EVERYDAY["boxes"]
     families = {
         "boxes": boxes,
-        "boxes, a tenth lost": lambda rng, n: boxes(rng, n)[:, : n - n // 10].copy(),
+        "boxes, a tenth lost": _boxes_lost,
         "boxes, a tenth new": lambda rng, n: boxes(rng, n)[: n - n // 10],
         "distances": lambda rng, n: markets.EVERYDAY["gated"](rng, n) / 30,
         "uniform": markets.EVERYDAY["uniform"],
@@ -93,8 +97,8 @@ def limited(limit: float = 0.8) -> str:
 
 def steps() -> str:
     """How far the time for one cell ever rises from one size to the next, a quarter larger."""
-    boxes, sizes, lines = markets.EVERYDAY["boxes"], [round(10 * 1.25**k) for k in range(25)], []
-    families = markets.EVERYDAY | {"boxes, a tenth lost": lambda rng, n: boxes(rng, n)[:, : n - n // 10].copy()}
+    sizes, lines = [round(10 * 1.25**k) for k in range(25)], []
+    families = markets.EVERYDAY | {"boxes, a tenth lost": _boxes_lost}
     for name, family in families.items():
         samples = (drawn(family, n) for n in sizes)
         each = np.array([race({"ours": SOLVERS["ours"]}, sample)["ours"] / sample[0].size for sample in samples])
