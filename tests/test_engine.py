@@ -276,7 +276,7 @@ def test_the_scan_is_vectorised():
     source = sources.dense_source(np.eye(3), 1)
     lists, prices = scan.new_lists(source), np.zeros(3)
     for kernel, arguments in (
-        (sources.write_nets, (source, 0, prices, 0.0, lists.nets)),
+        (sources.write_nets, (source, 0, prices, 0.0, lists.nets, lists.nets)),
         (scan._scan, (source, lists, prices, 0)),
     ):
         fresh = numba.njit(**{k: v for k, v in kernel.targetoptions.items() if k != "nopython"})(

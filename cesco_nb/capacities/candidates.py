@@ -167,7 +167,7 @@ def find_candidates(
         if request.bounds[row] > request.payoffs[row] + 0.5:
             if count + slots(source, row) > len(found):
                 return row, count
-            write_nets(source, row, request.prices, -INF, nets)
+            write_nets(source, row, request.prices, -INF, nets, nets[:0])
             count = _read_row(source, request, row, _hide_held(source, held, row, nets), nets, found, count)
             if count == TOO_LARGE:
                 break

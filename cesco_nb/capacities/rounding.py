@@ -41,7 +41,7 @@ def _sizes(image: Table, sign: int) -> _Sizes:
     source, nets, free = source_of(sample, sign / 2), np.empty(image.shape[1] + 40), np.zeros(image.shape[1])
     best, gaps, largest = [0.0], [0.0], 0.0
     for row in range(source.height):
-        write_nets(source, row, free, 0.0, nets)
+        write_nets(source, row, free, 0.0, nets, nets[:0])
         line = nets[: source.starts[row + 1] - source.starts[row] if source.layout == SPARSE else source.width]
         if len(line := np.sort(line[np.isfinite(line)])):
             below = min(line[-5:][0], line[max(line.searchsorted(line[-1]) - 1, 0)])

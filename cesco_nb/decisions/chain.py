@@ -46,7 +46,7 @@ class _Chain(NamedTuple):
 @step
 def _offer(source: Source, chain: _Chain, row: int, level: float) -> float:
     """Offer every column to a row that was reached at this level, and return the least open distance."""
-    write_nets(source, row, chain.prices, -INF, chain.nets)
+    write_nets(source, row, chain.prices, -INF, chain.nets, chain.nets[:0])
     if chain.barred and row == chain.start:
         chain.nets[chain.target] = -INF
     nearest, paid = spread(INF), level + chain.payoffs[row]

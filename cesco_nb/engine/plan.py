@@ -236,7 +236,7 @@ def _warm(run: _Run) -> None:
     if scales.spread:
         _by_auction(run, scales)
     else:  # all nets tie, so there is no scale for a bid
-        _finish(run, INF)
+        _finish(run, INF, claimed=True)
 
 # %% ../../nbs/library/engine/plan.ipynb #038594dc
 def _solve(run: _Run) -> Outcome | None:

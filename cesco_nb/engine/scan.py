@@ -70,17 +70,12 @@ _TALLY = np.dtype(
 
 # %% ../../nbs/library/engine/scan.ipynb #76525b21
 @step
-def _deal(nets: Floats, size: int, tops: Floats) -> None:
-    a = b = c = d = spread(-INF)
-    for block in range(0, size, 256):
-        e = f = g = h = spread(-INF)
-        for at in range(block, min(block + 256, size), 32):
-            e, f = larger(load(nets, at), e), larger(load(nets, at + 8), f)
-            g, h = larger(load(nets, at + 16), g), larger(load(nets, at + 24), h)
-        at = 32 + (block >> 3)
-        store(tops, at, e), store(tops, at + 8, f), store(tops, at + 16, g), store(tops, at + 24, h)
-        a, b, c, d = larger(e, a), larger(f, b), larger(g, c), larger(h, d)
-    store(tops, 0, a), store(tops, 8, b), store(tops, 16, c), store(tops, 24, d)
+def _top_piles(tops: Floats, size: int) -> None:
+    for pile in range(0, 32, 8):
+        top = spread(-INF)
+        for at in range(32 + pile, 32 + (size + 255 >> 8 << 5), 32):
+            top = larger(load(tops, at), top)
+        store(tops, pile, top)
 
 # %% ../../nbs/library/engine/scan.ipynb #feb62785
 _PILES_ABOVE = 11
@@ -153,20 +148,20 @@ def _add_ties(nets: Floats, size: int, bound: float, row: int, found: Positions,
 
 # %% ../../nbs/library/engine/scan.ipynb #027374ab
 @step
-def read_row(source: Source, lists: Lists, prices: Floats, row: int, nets: Floats) -> None:
-    call_at(lists.tally[0]["reader"], (source, row, prices, lists.tally[0]["floor"], nets))
+def read_row(source: Source, lists: Lists, prices: Floats, row: int, nets: Floats, tops: Floats) -> None:
+    call_at(lists.tally[0]["reader"], (source, row, prices, lists.tally[0]["floor"], nets, tops))
 
 
 @kernel
 def _scan(source: Source, lists: Lists, prices: Floats, row: int) -> None:
     """Read the whole row, and renew its list and its bound."""
     tally, nets, size = lists.tally[0], lists.nets, slots(source, row)
-    read_row(source, lists, prices, row, nets)
+    tops = nets[size + 39 & -8 :]
+    read_row(source, lists, prices, row, nets, tops[32:])
     tally["scans"] += 1
     tally["work"] += 64 + size // 2
     columns, surpluses = lists.columns[row * ROOM :], lists.surpluses[row * ROOM :]
-    tops = nets[size + 39 & -8 :]
-    _deal(nets, size, tops)
+    _top_piles(tops, size)
     bound = _threshold(tops, ROOM if size <= 32 else _PILES_ABOVE) if size > ROOM else -INF
     listed, bound = _collect(nets, size, tops, bound, columns, surpluses)
     if listed < _PILES_ABOVE and bound > -INF:
@@ -207,7 +202,7 @@ def new_lists(source: Source) -> Lists:
     bounds, twin = np.full(height, INF), np.arange(height, dtype=np.int32)
     lists = Lists(columns, surpluses, bounds, twin, nets, np.zeros(1, _TALLY))
     if not _addresses:
-        calls = (write_nets, (source, 0, nets, 0.0, nets)), (_scan, (source, lists, nets, 0))
+        calls = (write_nets, (source, 0, nets, 0.0, nets, nets)), (_scan, (source, lists, nets, 0))
         _addresses[:] = [address_of(function, tuple(map(numba.typeof, example))) for function, example in calls]
     lists.tally[0] = (0, 2**62, 0, 0.0, -INF, *_addresses)
     return lists

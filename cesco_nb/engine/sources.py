@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cesco_nb.engine.compiling import INF, Floats, Positions, kernel, routine, step
-from cesco_nb.engine.lanes import larger, load, minus, prefetch, store, times
+from cesco_nb.engine.lanes import Lanes, larger, load, minus, prefetch, spread, store, times
 
 # %% ../../nbs/library/engine/sources.ipynb #6da13add
 class Goal(NamedTuple):
@@ -109,18 +109,44 @@ def surplus_at(source: Source, row: int, slot: int) -> float:
     return source.sign * _stored(source, place)
 
 # %% ../../nbs/library/engine/sources.ipynb #763c0f60
+@step
+def deal(nets: Floats, start: int, stop: int, tops: Floats) -> None:
+    """Write the tops of these nets, if there is a place for them. They start at a multiple of 256."""
+    for block in range(start, stop if len(tops) else start, 256):
+        a = b = c = d = spread(-INF)
+        for at in range(block, min(block + 256, stop), 32):
+            a, b = larger(load(nets, at), a), larger(load(nets, at + 8), b)
+            c, d = larger(load(nets, at + 16), c), larger(load(nets, at + 24), d)
+        at = block >> 3
+        store(tops, at, a), store(tops, at + 8, b), store(tops, at + 16, c), store(tops, at + 24, d)
+
+# %% ../../nbs/library/engine/sources.ipynb #50ede8de
 _AHEAD = 192
 
 
 @step
-def _subtract(cells: Any, sign: float, prices: Floats, floor: float, nets: Floats) -> None:
-    whole_lanes = len(cells) & -8
-    for at in range(0, min(_AHEAD, whole_lanes), 8):
+def _net(cells: Any, sign: float, prices: Floats, floor: float, nets: Floats, at: int) -> Lanes:
+    prefetch(cells, at + _AHEAD)
+    net = minus(times(sign, load(cells, at)), larger(load(prices, at), floor))
+    store(nets, at, net)
+    return net
+
+
+@step
+def _subtract(cells: Any, sign: float, prices: Floats, floor: float, nets: Floats, tops: Floats) -> None:
+    for at in range(0, min(_AHEAD, len(cells)), 8):
         prefetch(cells, at)
-    for at in range(0, whole_lanes, 8):
-        prefetch(cells, min(at + _AHEAD, whole_lanes))
-        store(nets, at, minus(times(sign, load(cells, at)), larger(load(prices, at), floor)))
-    for column in range(whole_lanes, len(cells)):
+    row, dealt = (cells, sign, prices, floor, nets), len(cells) & -256 if len(tops) else 0
+    for block in range(0, dealt, 256):
+        a = b = c = d = spread(-INF)
+        for at in range(block, block + 256, 32):
+            a, b = larger(_net(*row, at), a), larger(_net(*row, at + 8), b)
+            c, d = larger(_net(*row, at + 16), c), larger(_net(*row, at + 24), d)
+        at = block >> 3
+        store(tops, at, a), store(tops, at + 8, b), store(tops, at + 16, c), store(tops, at + 24, d)
+    for at in range(dealt, len(cells) & -8, 8):
+        _net(*row, at)
+    for column in range(len(cells) & -8, len(cells)):
         nets[column] = sign * cells[column] - max(prices[column], floor)
 
 # %% ../../nbs/library/engine/sources.ipynb #01063ae7
@@ -141,23 +167,25 @@ def _compute_row(layout: int, traits: Floats, count: int, width: int, row: int, 
 
 # %% ../../nbs/library/engine/sources.ipynb #4b97c022
 @kernel
-def write_nets(source: Source, row: int, prices: Floats, floor: float, nets: Floats) -> None:
-    """Write the row's net from each slot, then 32 times -inf as padding."""
+def write_nets(source: Source, row: int, prices: Floats, floor: float, nets: Floats, tops: Floats) -> None:
+    """Write the row's net from each slot, then 32 times -inf as padding; and their tops, unless `tops` is empty."""
     size, start = slots(source, row), row * source.row_step
+    dealt = size & -256
     if source.layout > SPARSE:
         _compute_row(source.layout, source.doubles, source.row_step, size, row, nets)
-        _subtract(nets[:size], source.sign, prices, floor, nets)
+        _subtract(nets[:size], source.sign, prices, floor, nets, tops)
     elif source.column_step != 1:
         sparse, stride = source.layout == SPARSE, max(source.column_step, 1)
-        start = source.starts[row] if sparse else start
+        start, dealt = source.starts[row] if sparse else start, 0
         for slot in range(size):
             price = prices[source.columns[start + slot] if sparse else slot]
             nets[slot] = source.sign * _stored(source, start + slot * stride) - max(price, floor)
     elif len(source.doubles):
-        _subtract(source.doubles[start : start + size], source.sign, prices, floor, nets)
+        _subtract(source.doubles[start : start + size], source.sign, prices, floor, nets, tops)
     elif len(source.singles):
-        _subtract(source.singles[start : start + size], source.sign, prices, floor, nets)
+        _subtract(source.singles[start : start + size], source.sign, prices, floor, nets, tops)
     else:
-        _subtract(source.integers[start : start + size], source.sign, prices, floor, nets)
+        _subtract(source.integers[start : start + size], source.sign, prices, floor, nets, tops)
     for padding in range(size, size + 32, 8):
         store(nets, padding, -INF)
+    deal(nets, dealt, size, tops)

@@ -20,7 +20,7 @@ from cesco_nb.engine.sources import SPARSE, Source, surplus_at
 @kernel
 def _read_rows(source: Source, lists: Lists, rows: Positions, prices: Floats, length: int, nets: Floats) -> None:
     for k in range(len(rows)):
-        read_row(source, lists, prices, rows[k], nets[k * length :])
+        read_row(source, lists, prices, rows[k], nets[k * length :], nets[:0])
 
 
 def _sample(source: Source, lists: Lists, prices: Floats) -> Floats:
@@ -127,8 +127,8 @@ def _keep_true_twins(
     source: Source, lists: Lists, rows: Positions, zeros: Floats, mine: Floats, theirs: Floats
 ) -> None:
     for row in rows:
-        read_row(source, lists, zeros, row, mine)
-        read_row(source, lists, zeros, lists.twin[row], theirs)
+        read_row(source, lists, zeros, row, mine, mine[:0])
+        read_row(source, lists, zeros, lists.twin[row], theirs, theirs[:0])
         for at in range(0, source.width, 8):
             if equal(larger(load(mine, at), -INF), larger(load(theirs, at), -INF)) != 0xFF:
                 lists.twin[row] = row
