@@ -44,7 +44,7 @@ def race(solvers: dict[str, tuple[Solver, Any]], matrices: Sequence[np.ndarray],
     times = dict.fromkeys(solvers, np.inf)
     for turn in range(5):
         for name, (call, cells) in solvers.items():
-            if turn and times[name] > max(1e-3, 4 * min(times.values())):
+            if turn > 1 and times[name] > max(1e-3, 4 * min(times.values())):
                 continue
             seconds, results = best_time(lambda call=call: [call(costs) for costs in matrices], runs=1)
             times[name] = min(times[name], seconds / len(matrices))

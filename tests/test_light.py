@@ -9,6 +9,7 @@ from test_engine import FAMILIES
 
 import cesco_nb as cn
 from cesco_nb.engine.budgets import COPY_LIMIT
+from cesco_nb.engine.sources import dense_source, write_nets
 from cesco_nb.light.rows import Terms
 from cesco_nb.light.searches import GAVE_UP, SOUND
 from cesco_nb.markets.floats import Stack
@@ -86,6 +87,7 @@ def test_difficulty_and_not_size_decides_who_solves():
     assert verdict(np.where(distances < 30, distances, 1e5)) == SOUND
     assert verdict(np.exp(-(distances**2) / 50), sign=1.0) == SOUND
     assert verdict(rng.integers(0, 100, (1500, 1500))) == SOUND
+    assert verdict(rng.zipf(2, (1500, 1500)), sign=1.0) == SOUND
     assert verdict(np.outer(np.arange(100), np.arange(100))) == SOUND
     assert verdict(np.outer(np.arange(400), np.arange(400))) == GAVE_UP
 
@@ -114,6 +116,41 @@ def test_the_best_two_may_be_anywhere_in_a_row(width):
 
 def test_any_64_bit_integer_is_read_as_its_nearest_float():
     bits = np.random.default_rng(0).integers(-(2**63), 2**63, 4000) >> np.arange(4000) % 64
-    numbers = np.r_[bits, 2**63 - 1, -(2**63), 2**53 + 1, 2**32, -(2**32), -1]
-    stack = Stack(numbers.reshape(-1, 1, 1), Terms(1.0, -np.inf))
+    numbers = np.r_[bits, 2**63 - 1, -(2**63), 2**53 + 1, 2**51, 2**51 - 1, -(2**51), -(2**51) - 1, -1]
+    stack, nets = Stack(numbers.reshape(-1, 1, 1), Terms(1.0, -np.inf)), np.zeros(len(numbers) + 32)
     assert np.array_equal(stack.floats[:, stack.layout.row_payoffs].ravel(), numbers.astype(float))
+    write_nets(dense_source(numbers[None], 1), 0, nets.copy(), 0.0, nets, nets[:0])
+    assert np.array_equal(nets[:-32], numbers.astype(float))
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+@pytest.mark.parametrize("low_bits", [0, 2**48 - 1])
+def test_a_huge_integer_is_passed_over_only_if_it_is_bad(sign, low_bits):
+    huge = np.r_[-(2**15) : -8, 8 : 2**15] << 48 | low_bits
+    matrices = np.c_[huge, np.full(len(huge), 5)][:, None]
+    stack = Stack(matrices, Terms(sign, -np.inf))
+    assert np.array_equal(stack.positions[:, stack.layout.columns].ravel(), sign * huge < 0)
+    assert np.array_equal(stack.positions[:, stack.layout.verdict] == SOUND, sign * huge < 0)
+
+
+CROWDS = {
+    "heavy tails": lambda rng, shape: rng.pareto(1.2, shape),
+    "counts": lambda rng, shape: rng.zipf(2, shape),
+    "heavy tails of both signs": lambda rng, shape: rng.standard_cauchy(shape),
+    "row + column": lambda rng, shape: rng.integers(-99, 99, (shape[0], 1)) + rng.integers(-99, 99, shape[1]),
+    "half the rows want nothing": lambda rng, shape: (
+        rng.random(shape) + rng.random(shape[1]) - 2 * rng.random((shape[0], 1))
+    ),
+}
+
+
+@pytest.mark.parametrize("family", CROWDS)
+@pytest.mark.parametrize("match", ["profitable", "all"])
+def test_bold_bids_against_scipy(family, match):
+    for seed in range(60):
+        rng, maximize = np.random.default_rng(seed), seed % 4 > 0
+        height = rng.integers(5, 300)
+        matrix = CROWDS[family](rng, (height, height + (seed % 3 == 0) * height // 10))
+        solution = cn.solve(matrix, maximize=maximize, match=match)
+        assert solution.value == pytest.approx(by_scipy(matrix.astype(float), maximize, match), rel=1e-12), seed
+        assert solution.verify(), seed

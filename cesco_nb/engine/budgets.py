@@ -14,7 +14,6 @@ ROW_OVERHEAD = 100  # what starting on a row costs, in cells
 CROWDED_READS = 22  # what a crowded market can be expected to cost, in readings of each row
 CROWDED_EARLY = 0.62  # crowding that shows only after this share of the rows is mild
 UNCROWDED = 3  # the engine takes so much longer on a market that is not crowded, which mostly means ties
-BIDDING_ROUNDS = 2  # more rounds save about as many reads as they cost
 TOKEN_TRIES = 3  # solves with a token in place of a stand-in, each with a larger one
 COPY_LIMIT = 2**21  # up to so many cells, a matrix whose rows are not contiguous is copied whole
 BAND = 32  # beyond that, so many rows at a time

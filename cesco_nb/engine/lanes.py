@@ -84,11 +84,14 @@ def _from_int64(w: _Writer, vector: Any) -> Any:
     return w.build.fadd(w.build.fsub(w.build.bitcast(high, _VECTOR), added), w.build.bitcast(low, _VECTOR))
 
 
-@_word(_LANES, 2)
-def load(w: _Writer) -> Any:
+def _eight(w: _Writer) -> Any:
     kind = w.kinds[0].dtype
     stored = ir.VectorType(w.context.get_data_type(kind), 8)
-    vector = w.build.load(w.build.bitcast(w.address(0, w.integer(1)), stored.as_pointer()), align=kind.bitwidth // 8)
+    return w.build.load(w.build.bitcast(w.address(0, w.integer(1)), stored.as_pointer()), align=kind.bitwidth // 8)
+
+
+def _converted(w: _Writer, vector: Any) -> Any:
+    kind = w.kinds[0].dtype
     if kind == types.float64:
         return vector
     if kind == types.int64:
@@ -96,11 +99,40 @@ def load(w: _Writer) -> Any:
     return w.build.fpext(vector, _VECTOR) if kind == types.float32 else w.build.sitofp(vector, _VECTOR)
 
 
+load = _word(_LANES, 2)(lambda w: _converted(w, _eight(w)))
+
+
 @_word(types.none, 3)
 def store(w: _Writer) -> None:
     # Unfenced, storing back a changed load can become a masked store, which is very slow on some processors.
     lanes = w.call("llvm.arithmetic.fence.v8f64", _VECTOR, w.lanes(2))
     w.build.store(lanes, w.build.bitcast(w.address(0, w.integer(1)), _VECTOR.as_pointer()), align=8)
+
+# %% ../../nbs/library/engine/lanes.ipynb #0ad68328
+def _clipped(w: _Writer, whole: Any, count: int) -> Any:
+    """Return `count` 64-bit integers as floats that are 1.5 * 2**52 greater, if they are below 2**51 in size."""
+    integers, quarters = ir.VectorType(_INT64, count), ir.VectorType(ir.IntType(16), 4 * count)
+    bits = w.build.bitcast(whole, quarters)
+    for name, amount in (("sadd", 0x7FF7), ("usub", 0x7FF7 - 0x4338)):
+        top = w.build.bitcast(ir.Constant(integers, [amount << 48] * count), quarters)
+        bits = w.call(f"llvm.{name}.sat.v{4 * count}i16", quarters, bits, top)
+    return w.build.bitcast(bits, ir.VectorType(ir.DoubleType(), count))
+
+
+@_word(_LANES, 3)
+def load_times(w: _Writer) -> Any:
+    if w.kinds[0].dtype != types.int64:
+        return w.build.fmul(_converted(w, _eight(w)), w.lanes(2), flags=["contract"])  # may fuse with `minus`
+    added = w.build.fmul(w.lanes(2), ir.Constant(_VECTOR, [-1.5 * 2**52] * 8))
+    return w.call("llvm.fmuladd.v8f64", _VECTOR, _clipped(w, _eight(w), 8), w.lanes(2), added)
+
+
+@_word(types.float64, 1)
+def load_one(w: _Writer) -> Any:
+    number = w.build.load(w.values[0], align=1)
+    if w.kinds[0].dtype != types.int64:
+        return w.context.cast(w.build, number, w.kinds[0].dtype, types.float64)
+    return w.build.fsub(w.build.bitcast(_clipped(w, number, 1), ir.DoubleType()), ir.DoubleType()(1.5 * 2**52))
 
 # %% ../../nbs/library/engine/lanes.ipynb #8521c9a4
 def _elements(w: _Writer, position: Callable[[Any], Any]) -> Any:
@@ -183,7 +215,7 @@ def _fold(w: _Writer, comparison: str) -> Any:
 spread = _word(_LANES, 1)(lambda w: w.lanes(0))
 numbered = _word(_LANES, 1)(lambda w: w.build.fadd(w.lanes(0), ir.Constant(_VECTOR, [*map(float, range(8))])))
 plus = _word(_LANES, 2)(lambda w: w.build.fadd(w.lanes(0), w.lanes(1)))
-minus = _word(_LANES, 2)(lambda w: w.build.fsub(w.lanes(0), w.lanes(1)))
+minus = _word(_LANES, 2)(lambda w: w.build.fsub(w.lanes(0), w.lanes(1), flags=["contract"]))
 times = _word(_LANES, 2)(lambda w: w.build.fmul(w.lanes(0), w.lanes(1)))
 larger = _word(_LANES, 2)(lambda w: w.pick(">", w.lanes(0), w.lanes(1)))
 smaller = _word(_LANES, 2)(lambda w: w.pick("<", w.lanes(0), w.lanes(1)))

@@ -37,15 +37,17 @@ def judge(rows: Rows, work: Work) -> tuple[int, float]:
     """Write each row's surplus and payoff, and return the verdict and the reach."""
     values, payoffs = work.own, work.seconds  # the searches are over, so their lines are free
     lowest = INF if rows.height == rows.width else 0.0
+    for column in range(rows.width if lowest else 0):
+        lowest = min(lowest, work.prices[column])
     reach, total, dearest, worst_gap, blur = 0.0, 0.0, 0.0, 0.0, 0.0
     for row in range(rows.height):
         value, price = surplus(rows, cell_of(rows, row, work.column_of[row])), work.prices[work.column_of[row]]
-        payoff = (
-            value - price if value - price >= work.seconds[row] else read_nets(rows, work.prices, row, work.nearest)[0]
-        )
+        payoff = value - price
+        if payoff < work.seconds[row]:
+            payoff = max(read_nets(rows, work.prices, row, work.nearest)[0], rows.terms.outside - lowest, payoff)
         gap = abs(payoff - (value - price))
         worst_gap, blur = max(worst_gap, gap), max(blur, 2.0**44 * gap - (abs(value) + abs(payoff) + price))
-        values[row], payoffs[row], lowest = value, payoff, min(lowest, price)
+        values[row], payoffs[row] = value, payoff
         reach, total, dearest = max(reach, abs(value), abs(payoff), price), total + abs(value), max(dearest, price)
     for k in range(rows.height if lowest else 0):
         payoffs[k], work.prices[k] = payoffs[k] + lowest, work.prices[k] - lowest

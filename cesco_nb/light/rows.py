@@ -13,7 +13,18 @@ from numpy.typing import NDArray
 
 from cesco_nb.engine import budgets
 from cesco_nb.engine.compiling import routine, step
-from cesco_nb.engine.lanes import Lanes, Pointer, after, larger, load, pointer, seldom, size_of, times, transpose
+from cesco_nb.engine.lanes import (
+    Lanes,
+    Pointer,
+    after,
+    larger,
+    load_one,
+    load_times,
+    pointer,
+    seldom,
+    size_of,
+    transpose,
+)
 
 # %% ../../nbs/library/light/rows.ipynb #1ae894ad
 class Terms(NamedTuple):
@@ -94,10 +105,10 @@ def line_of(rows: Rows, row: int) -> Pointer:
 # %% ../../nbs/library/light/rows.ipynb #860914ba
 @step
 def surpluses(rows: Rows, line: Pointer, at: int) -> Lanes:
-    return larger(times(rows.terms.sign, load(line, at)), rows.terms.outside)
+    return larger(load_times(line, at, rows.terms.sign), rows.terms.outside)
 
 
 @step
 def surplus(rows: Rows, cell: Pointer) -> float:
-    entry: float = rows.terms.sign * cell[0]
+    entry: float = rows.terms.sign * load_one(cell)
     return entry if entry > rows.terms.outside else rows.terms.outside

@@ -66,7 +66,8 @@ def _move_along(rows: Rows, work: Work, steps: int, column: int) -> None:
 @step
 def _bring_in(rows: Rows, work: Work, row: int, clock: int) -> int:
     """Match the row, and return how many rows were read; or 0 if no free column is within reach."""
-    own, steps, column, now, work.reached_by[0] = read_nets(rows, work.prices, row, work.nearest)[0], 0, FREE, 0.0, 0.0
+    own = max(read_nets(rows, work.prices, row, work.nearest)[0], rows.terms.outside)
+    steps, column, now, work.reached_by[0] = 0, FREE, 0.0, 0.0
     while row != FREE:
         work.visited[steps], work.own[steps] = row, own
         now, steps = _offer(rows, work, row, own, work.reached_by[steps]), steps + 1
@@ -98,6 +99,16 @@ def _bring_all_in(rows: Rows, work: Work, left: int, budget: float) -> int:
         spent, recent = spent + steps, recent + (steps - recent) / 8
     return FAILED if left == HOPELESS else SOUND
 
+# %% ../../nbs/library/light/searches.ipynb #42325050
+@step
+def _seat_the_rest(rows: Rows, work: Work) -> None:
+    column = 0
+    for row in range(rows.height):
+        if work.column_of[row] == FREE:
+            while work.row_of[column] != FREE:
+                column += 1
+            work.row_of[column], work.column_of[row] = row, column
+
 # %% ../../nbs/library/light/searches.ipynb #90e25e67
 @step
 def match_all(rows: Rows, work: Work) -> int:
@@ -108,12 +119,16 @@ def match_all(rows: Rows, work: Work) -> int:
     is_large = budgets.CROWDED_READS * height > budget and width < 1.02 * height
     can_mark_down = height == width and rows.terms.warm
     watched = height * (1.0 if in_bands else budgets.CROWDED_EARLY if is_large else 1.0 if can_mark_down else 0.0)
+    bold = False
     clear_prices(rows, work)
     while left == CROWDED:
-        left, watched = bid_in_rounds(rows, work, watched), 0.0
+        left, watched = bid_in_rounds(rows, work, watched, bold), 0.0
         if left == CROWDED:
             if is_large or in_bands:
                 return GAVE_UP
             mark_down(rows, work)
-            patience = 1
-    return _bring_all_in(rows, work, left, patience * budget)
+            patience, bold = 1, True
+    verdict = _bring_all_in(rows, work, left, patience * budget)
+    if verdict == SOUND and rows.terms.outside > -INF:
+        _seat_the_rest(rows, work)
+    return verdict

@@ -18,7 +18,7 @@ from cesco_nb.engine.plan import Effort, assign
 from cesco_nb.engine.sources import Goal, Source, dense_source, sparse_source, trait_source
 from cesco_nb.light.call import layout_of, light_kernel
 from cesco_nb.light.rows import Terms
-from cesco_nb.light.searches import FAILED, GAVE_UP
+from cesco_nb.light.searches import DOUBTFUL, FAILED, GAVE_UP, SOUND
 from cesco_nb.markets.modes import Answer
 from cesco_nb.markets.tables import (
     Array,
@@ -95,6 +95,17 @@ class Stack:
         self.positions, self.floats = np.empty((count, layout.positions), np.intp), np.empty((count, layout.floats))
         series = count, matrices.strides[0]
         self.verdict = solve(matrices[0], series, terms, self.positions.ravel(), self.floats.ravel())  # the worst
+        if self.whole and self.verdict != SOUND:
+            self._mend_huge_integers(matrices, terms)
+
+    def _mend_huge_integers(self, matrices: Array, terms: Terms) -> None:
+        verdicts = self.positions[:, self.layout.verdict]
+        for place in np.flatnonzero(verdicts == DOUBTFUL):
+            if self.floats[place, self.layout.reach] >= 2**50:
+                again = Stack(matrices[place, None].astype(float), terms)
+                self.positions[place], self.floats[place] = again.positions, again.floats
+                verdicts[place] = max(again.verdict, DOUBTFUL)
+        self.verdict = int(verdicts.max())
 
     def _unpacked(self, place: int, numbers: Array) -> Answer:
         at, positions = self.layout, self.positions[place]
