@@ -114,6 +114,7 @@ STRANGERS = [
     (f"Day,1.3,2.3,3.3 / {PLAIN}", "header"),
     (",Ulm,Kiel,Rom,Zapas / Ada,$9,$4,$2,7 / Ben,$3,$8,$5,4 / Cat,$6,$7,$1,5", "currency"),
     (",A,B,C / Ada,$9,$4,$2 / Ben,$3,$8,$5 / Cat,$6,$7,$1 / Popyt,7,4,5", "currency"),
+    (",Ulm,Kiel,Rom,Zapas / Ada,₹9,₹4,₹2,7 / Ben,₹3,₹8,₹5,4 / Cat,₹6,₹7,₹1,5", "currency"),
     ("Ada,9,4,2,7 km / Ben,3,8,5,3 km / Cat,6,7,1,8 km", "ignore=('column"),
     ("Mail,Who,A,B,C / a@example.org,Ada,9,4,2 / b@example.org,Ben,3,8,5 / c@example.org,Cat,6,7,1", "Mail"),
     ("Notes,Who,A,B,C / late,Ada,9,4,2 / early,Ben,3,8,5 / new,Cat,6,7,1", "Notes"),
@@ -140,6 +141,7 @@ def test_a_line_that_is_no_player_is_named_and_its_advice_works(lines, named, sa
         ("Flat,A,B,C / 1a,9,4,2 / 2a,3,8,5 / 3a,6,7,1", ""),
         ("Sent,Name,A,B,C / 1/9/2026 10:02,Ada,9,4,2 / 1/9/2026 10:05,Ben,3,8,5 / 2/9/2026 8:00,Cat,6,7,1", ""),
         ("Team,2,5,7 / Ada,$9,$4,$2 / Ben,$3,$8,$5 / Cat,$6,$7,$1", ""),
+        ("Team,2,5,7 / Ada,USD 9,USD 4,USD 2 / Ben,USD 3,USD 8,USD 5 / Cat,USD 6,USD 7,USD 1", ""),
         ("Unnamed: 0,name,A,B,C / 0,Ada,9,4,2 / 1,Ben,3,8,5 / 2,Cat,6,7,1", ""),
         ("First name,Last name,A,B,C / Ada,Lee,9,4,2 / Ada,Roy,3,8,5 / Cat,Lee,6,7,1", ""),
         ("Van,A,B,C / # 1,9,4,2 / # 2,3,8,5 / V3,6,7,1", "line 2 was skipped as a comment"),
@@ -165,6 +167,8 @@ def test_other_shapes_of_the_same_matrix(lines, named):
         ("Who,Ref,Roof / Ada,731045,9 / Ben,731187,3 / Cat,730912,6", "'Ref'", (3, 1)),
         ("Who,Zoo,Inn,Spa,Gym / Ada,70,16,33,72 / Ben,23,92,48,5 / Cat,94,34,52,57 / Мест,2,3,2,1", "'Мест'", (3, 4)),
         ("Who,Zoo,Inn,Spa / ada,4,1,6 / ben,5,6,2 / cat,6,1,4 / Openings,2,1,3", "'Openings'", (3, 3)),
+        ("Who,Zoo,Inn,Overall / Ada,4,6,5 / Ben,2,8,5 / Cat,3,9,6 / Dev,7,1,4", "mean of the others", (4, 2)),
+        ("Name,A,B,C / Ada,2,good,poor / Ben,1,poor,good / Cat,1,good,good", "values=", (3, 3)),
         ("Ward,3/1,3/2 / Ada,3,1 / Ben,2,4", "header", (2, 2)),
         ("who,what,points / 40,10,4 / 40,36,5 / 29,36,4 / 16,11,4 / 16,36,1", "layout='long'", (3, 3)),
         ("Student,A,B,C / Ada,Robots,Solar,Maps / Ben,Solar,Games,Robots / Cat,Maps,Robots,Games", "choices", (3, 4)),
@@ -173,6 +177,39 @@ def test_other_shapes_of_the_same_matrix(lines, named):
 def test_small_sheets_with_faint_signs(lines, named, shape):
     game, said = following_advice(text(lines))
     assert named in said and getattr(game, "market", game).shape == shape
+
+
+SHIFTS = ("Mon early", "Mon late", "Tue early")
+
+
+@pytest.mark.parametrize("save", [text, as_workbook])
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        (",Mon,,Tue / ,early,late,early", SHIFTS),
+        ("Rota /  / Name,Mon,,Tue / ,early,late,early", SHIFTS),
+        ("day,Mon,Mon,Tue / shift,early,late,early / name,,,", SHIFTS),
+        (",Week 1,,Week 2 / ,1,2,1", ("Week 1 1", "Week 1 2", "Week 2 1")),
+        (",gain,gain,gain / task,A,B,C / worker,,,", ("A", "B", "C")),
+    ],
+)
+def test_a_header_of_two_lines(header, names, save):
+    game, said = following_advice(save(f"{header} / {PLAIN}"))
+    assert (cells(game), game.row_labels, game.column_labels, said) == (GAINS, PEOPLE, names, "")
+    assert "are one header" in str(game.reading)
+
+
+@pytest.mark.parametrize("day", ["Mon", ""])
+def test_rows_in_groups(day):
+    lines = f"Day,Shift,Ada,Ben,Cat / Mon,early,9,4,2 / {day},late,3,8,5 / Tue,early,6,7,1"
+    game = read(text(lines), **{"layout": "matrix"} if day else {})
+    assert (cells(game), game.row_labels) == (GAINS, SHIFTS)
+    assert not day or "layout='matrix'" in refusal(text(lines))
+
+
+def test_a_missing_first_name_is_not_borrowed():
+    game = read(text("First name,Last name,A,B,C / Ada,Lee,9,4,2 / ,Roy,3,8,5 / Cat,Lee,6,7,1"))
+    assert game.row_labels == ("Ada Lee", "Roy", "Cat Lee")
 
 
 def test_seats_under_rankings_are_found_in_any_language():

@@ -149,7 +149,8 @@ def _doubt_wide_list(table: Table, start: int, options: Options) -> None:
     numbers = [k for k, column in enumerate(columns) if column.numbers and k not in words] or [top.size - 1]
     naming = (k for k in words if k < numbers[-1] or k == words[0])
     labelled = any(5 * columns[k].repeats < columns[k].size or is_full_name(top.cells[k : k + 2]) for k in naming)
-    if labelled and not options.layout and (numbers[1:] or numbers[0] in words):
+    rated = labelled and words[-1] > numbers[0] and word_columns(table, options) == [start]  # words as values
+    if labelled and not options.layout and (numbers[1:] or numbers[0] in words or rated):
         return
     odds, pair = _likeliest_pair(top, columns, words, numbers[-1])
     nameable = headed and top.words == top.size and not top.repeats and "," not in "".join(top.cells)
@@ -161,7 +162,7 @@ def _doubt_wide_list(table: Table, start: int, options: Options) -> None:
     cause = f"columns {quote(row)} and {quote(column)} repeat like identifiers, so this may be a list of pairs"
     if len(values) > 1:
         cause += f" with {len(values)} value columns"
-    if not words:
+    if not words or (len(values) > 1 and words == [*pair] == [0, 1]):
         choices.append({"layout": "matrix"})
     settle(min(odds, Odds.EVEN if headed or words else Odds.SLIGHT), cause, *choices)
 

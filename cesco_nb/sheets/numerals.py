@@ -25,7 +25,7 @@ _PLAIN = (
     | {ord("\u2019"): ord("'")}
 )
 _PARTS = re.compile(r"([^0-9.,]*+)([0-9.,' ]++)(?:[eE]([-+]?[0-9]{1,9}))?([^0-9]*+)")
-_UNIT = re.compile(r"(?:US|NZ|HK|[RAC])?\$|[€£¥￥₹₩₽₺₪₫₴฿%]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč")
+SIGN = re.compile(r"(?:US|NZ|HK|[RAC])?\$|[€£¥￥₹₩₽₺₪₫₴฿%]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč")
 _SIGNS = {"0": "", "+0": "", "-0": "-", "0-": "-", "(0)": "-"}
 _FRACTION = re.compile(r"[-+]?[0-9]+/0*[1-9][0-9]*")
 _INFINITY = re.compile(r"([-+]?)(?:inf|infinity|∞)", re.IGNORECASE | re.ASCII)
@@ -54,13 +54,13 @@ def numeral(cell: str, decimal: str) -> Numeral | None:
         return Numeral(cell)
     if infinite := _INFINITY.fullmatch(cell):
         return Numeral(infinite[1] + "inf")
-    if cell.count("-") == 1 and _UNIT.fullmatch(unit := cell.strip("- ")) and unit != "%":
+    if cell.count("-") == 1 and SIGN.fullmatch(unit := cell.strip("- ")) and unit != "%":
         return Numeral("0", unit)
     if not (parts := _PARTS.fullmatch(cell)) or not (digits := _DIGITS[decimal].fullmatch(parts[2].strip())):
         return None
     before, _, exponent, after = parts.groups()
     dress = f"{before}0{after}".replace(" ", "")
-    unit = found[0] if (found := _UNIT.search(dress)) else ""
+    unit = found[0] if (found := SIGN.search(dress)) else ""
     if (sign := _SIGNS.get(dress.replace(unit, "", 1))) is None:
         return None
     text = sign + digits["whole"].translate(_UNGROUP) + ("" if digits["part"] is None else "." + digits["part"])

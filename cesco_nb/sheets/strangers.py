@@ -73,7 +73,7 @@ def _total_in(run: Order, lines: Patch, slack: Patch, side: Side) -> Iterator[tu
         ways = 1 if is_sum and k == len(run) - 1 > 2 else 10  # to be lucky
         if (named and what in ("sum", "mean")) or (side.labels and is_sum and k > 2 and chance < 1e-4):
             yield Odds.SURE, run[k], what
-        elif ways * chance < 2e-3 and (is_sum or k > max(2, len(run) - 4)):
+        elif ways * chance < 2e-3 and (is_sum or k > max(1 if what == "mean" else 2, len(run) - 4)):
             yield Odds.SLIGHT, run[k], what
 
 # %% ../../nbs/library/sheets/strangers.ipynb #f420b4fd

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from .doubts import Odds, Strip, settle
 from .numerals import is_number, measured_in
 from .options import Options, account, called, quote
-from .sheet import Row, Sheet, Table, cut_table, filled, leave_out_titles, table_rows
+from .sheet import Row, Sheet, Table, cut_table, filled, grouped, leave_out_titles, table_rows
 
 # %% ../../nbs/library/sheets/table_bounds.ipynb #aea2d992
 def _header_below(rows: list[Row], span: range, options: Options) -> int:
@@ -74,6 +74,20 @@ def _is_caption(rows: list[Row], span: range, spaced: bool, options: Options) ->
         return row.is_text and row.filled[-1] >= below.size and (spaced or apart)
     return settle(odds, cause, {"skip": rows[0].line}, {"header": False}, stated=options.header)
 
+# %% ../../nbs/library/sheets/table_bounds.ipynb #fc5ef035
+def _two_lines(rows: list[Row], left: int, options: Options) -> list[str]:
+    """Return the first two rows as one header, or nothing if they are not one."""
+    if options.header is False or len(rows) < 3 or not len(rows[0].cells) <= len(rows[1].cells) == len(rows[-1].cells):
+        return []
+    upper, lower, last = (Strip(row.cells[left + 1 :], options) for row in (*rows[:2], rows[-1]))
+    are_names = lower.words == lower.size or (lower.repeats and not rows[1].cells[left].strip())
+    names = grouped(upper.cells + [""] * (lower.size - upper.size), lower.cells)
+    if not (names and upper.is_text and are_names and last.numbers):
+        return []
+    if lower.repeats:
+        return [*rows[1].cells[: left + 1], *names]
+    return rows[1].cells if len(upper.filled) == lower.size else []
+
 # %% ../../nbs/library/sheets/table_bounds.ipynb #c7b258e4
 def _usual_measure(head: list[Row]) -> str:
     ends = (cell for row in head[:0:-1][:30] or head for cell in row.cells[1:][:-4:-1])
@@ -87,10 +101,19 @@ def find_table(sheet: Sheet, head: list[Row], options: Options) -> tuple[Table, 
     head = rows = list(table_rows(head, head[0].line, 2, [], options))
     used = {k for row in head[len(head) // 2 :] for k in filled(row.cells)}
     span, spaced = range(min(used), max(used) + 1), sheet.separator == " "
-    while rows[1:] and (_is_title(rows, span, options) or _is_caption(rows, span, spaced, options)):
+    while not (header := _two_lines(rows, span[0], options)) and rows[1:]:
+        if not (_is_title(rows, span, options) or _is_caption(rows, span, spaced, options)):
+            break
         rows = rows[1:]
     titles = head[: -len(rows)]
-    if _lacks_corner(rows, options):
+    if header:
+        account().remarks.append(f"{sheet.unit}s {rows[0].line} and {rows[1].line} are one header")
+        account().headings.append(" ".join({*rows[0].cells[span[0] + 1 :]} - {""}))
+        by_pandas = all(rows[0].cells[span[0] + 1 :]) and filled(rows[2].cells) == [span[0]]
+        if by_pandas:
+            leave_out_titles(sheet, rows[2:3])
+        rows = [Row(rows[1 + by_pandas].line, header), *rows[2 + by_pandas :]]
+    elif _lacks_corner(rows, options):
         rows[0] = Row(rows[0].line, ["", *rows[0].cells])
     leave_out_titles(sheet, titles)
     for line, cells in [row for row in titles if filled(row.cells)[1:]][:1]:  # several cells could have been a row

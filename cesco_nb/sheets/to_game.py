@@ -21,9 +21,9 @@ from cesco_nb.markets.reading import Choice
 from cesco_nb.sheets.cells import REFUSAL, Cells, Numbers, Place, to_numbers
 from cesco_nb.sheets.choices import Others, choices_game, find_form
 from cesco_nb.sheets.doubts import Odds, settle
-from cesco_nb.sheets.edges import SIGN, matrix_roles
+from cesco_nb.sheets.edges import is_full_name, matrix_roles
 from cesco_nb.sheets.layout import long_columns, long_header
-from cesco_nb.sheets.numerals import is_number, measured_in
+from cesco_nb.sheets.numerals import SIGN, is_number, measured_in
 from cesco_nb.sheets.options import (
     MAX_PLAYERS,
     Options,
@@ -115,8 +115,10 @@ def _note_margins(table: Table, lines: "array[int]", header: bool, labelled: boo
             leave_out("an empty column at the edge", "", advice)
 
 # %% ../../nbs/library/sheets/to_game.ipynb #bc94b5c4
-def _collect(rows: Iterator[Row], labels: list[int], columns: list[int]) -> tuple[Cells, list[str], "array[int]"]:
-    cells, names, lines = Cells(), [], array("q")
+def _collect(
+    rows: Iterator[Row], labels: list[int], columns: list[int], in_groups: bool
+) -> tuple[Cells, list[str], "array[int]"]:
+    cells, names, lines, group = Cells(), [], array("q"), ""
     neighbours = columns and columns[-1] - columns[0] < len(columns)
     window = slice(columns[0], columns[-1] + 1) if neighbours else None
     for line, texts in rows:
@@ -125,9 +127,9 @@ def _collect(rows: Iterator[Row], labels: list[int], columns: list[int]) -> tupl
         if len(lines) > MAX_PLAYERS + 1:  # one of them may be the totals
             raise ReadError(f"it has more rows than the limit of {MAX_PLAYERS:,} players a side")
         if labels:
-            names.append(
-                clean_label(" ".join(texts[k].strip() for k in labels)) or clean_label("".join(texts[: labels[0]][:1]))
-            )
+            first, *rest = (texts[k].strip() for k in labels)
+            group = first or (group if in_groups and any(rest) else "")
+            names.append(clean_label(" ".join([group, *rest])) or clean_label("".join(texts[: labels[0]][:1])))
     return cells, names, lines
 
 # %% ../../nbs/library/sheets/to_game.ipynb #dce9c188
@@ -150,7 +152,8 @@ def _bare(labels: list[str], lines: Iterable[Iterable[str]]) -> frozenset[str]:
 def _matrix_game(table: Table, rows: Iterator[Row], options: Options) -> AssignmentGame:
     header, labels, columns = matrix_roles(table, options)
     top, sheet = table.head[0], table.sheet
-    cells, names, lines = _collect(islice(rows, header, None), labels, columns)
+    in_groups = not is_full_name([top.cells[k] for k in labels])
+    cells, names, lines = _collect(islice(rows, header, None), labels, columns, in_groups)
     if not len(cells):
         raise ReadError(f"it holds no numbers, only names such as {quote(', '.join(top.cells))}")
     check_size(len(lines), len(columns), len(cells))
