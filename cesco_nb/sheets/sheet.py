@@ -156,7 +156,7 @@ def _without_named_rows(sheet: Sheet, rows: Iterable[Row], names: set[str], opti
 # %% ../../nbs/library/sheets/sheet.ipynb #35098864
 def grouped(groups: list[str], members: list[str]) -> list[str]:
     """Return each member's name with its group's, or nothing unless the groups recur and those names all differ."""
-    groups = [*accumulate(groups, lambda group, cell: cell or group)]
+    groups = list(accumulate(groups, lambda group, cell: str(cell or group)))
     names = [f"{group} {member}" for group, member in zip(groups, members, strict=True)]
     return names if all(groups + members) and len({*groups}) < len({*names}) == len(names) else []
 
