@@ -99,6 +99,7 @@ def steps() -> str:
     """How far the time for one cell ever rises from one size to the next, a quarter larger."""
     sizes, lines = [round(10 * 1.25**k) for k in range(25)], []
     families = markets.EVERYDAY | {"boxes, a tenth lost": _boxes_lost}
+    families["uniform, n x 0.9n"] = markets.FURTHER["uniform, n x 0.9n"]
     for name, family in families.items():
         samples = (drawn(family, n) for n in sizes)
         each = np.array([race({"ours": SOLVERS["ours"]}, sample)["ours"] / sample[0].size for sample in samples])

@@ -2149,6 +2149,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'cesco_nb/markets/floats.py'),
                                          'cesco_nb.markets.floats._best_replies': ( 'library/markets/floats.html#_best_replies',
                                                                                     'cesco_nb/markets/floats.py'),
+                                         'cesco_nb.markets.floats._by_rows': ( 'library/markets/floats.html#_by_rows',
+                                                                               'cesco_nb/markets/floats.py'),
                                          'cesco_nb.markets.floats._is_turned': ( 'library/markets/floats.html#_is_turned',
                                                                                  'cesco_nb/markets/floats.py'),
                                          'cesco_nb.markets.floats._scaled': ( 'library/markets/floats.html#_scaled',

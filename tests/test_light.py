@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 from oracles import by_scipy
 from scipy.spatial.distance import cdist
-from test_engine import FAMILIES
+from test_engine import FAMILIES, peak_memory
 
 import cesco_nb as cn
 from cesco_nb.engine.budgets import COPY_LIMIT
@@ -101,6 +101,16 @@ def test_a_large_tall_market_starts_light_too(dtype, view):
     assert costs.size > COPY_LIMIT and verdict(costs) == SOUND
     ours, theirs = cn.linear_sum_assignment(costs), scipy.optimize.linear_sum_assignment(costs)
     assert costs[ours].sum(dtype=float) == pytest.approx(costs[theirs].sum(dtype=float), rel=1e-12)
+
+
+@pytest.mark.parametrize(("hard", "limit", "copies"), [(False, 2**30, 0), (True, 2**30, 1), (True, 2**20, 0)])
+def test_a_tall_matrix_is_copied_only_if_it_is_hard_and_not_huge(hard, limit, copies, monkeypatch):
+    monkeypatch.setattr("cesco_nb.markets.floats.TURN_LIMIT", limit)
+    rng = np.random.default_rng(0)
+    costs = rng.random((4000, 600)) - hard * 9 * np.outer(rng.random(4000), rng.random(600))
+    cn.solve(costs, maximize=False)
+    solution, peak = peak_memory(lambda: cn.solve(costs, maximize=False))
+    assert solution.verify() and round(peak / costs.nbytes) == copies
 
 
 @pytest.mark.parametrize("width", [7, 8, 9, 63, 64, 65, 71, 72, 73, 129, 200])

@@ -17,6 +17,7 @@ UNCROWDED = 3  # the engine takes so much longer on a market that is not crowded
 TOKEN_TRIES = 3  # solves with a token in place of a stand-in, each with a larger one
 COPY_LIMIT = 2**21  # up to so many cells, a matrix whose rows are not contiguous is copied whole
 BAND = 32  # beyond that, so many rows at a time
+TURN_LIMIT = 2**30  # if such a matrix goes on to the engine, it is copied unless it has more bytes than this
 SMALL_CELLS = 256 * 256  # a sparse or computed matrix up to this size is written out, and starts light too
 
 # %% ../../nbs/library/engine/budgets.ipynb #f4e66276

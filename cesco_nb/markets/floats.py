@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
-from cesco_nb.engine.budgets import SMALL_CELLS
+from cesco_nb.engine.budgets import SMALL_CELLS, TURN_LIMIT
 from cesco_nb.engine.plan import Effort, assign
 from cesco_nb.engine.sources import Goal, Source, dense_source, sparse_source, trait_source
 from cesco_nb.light.call import layout_of, light_kernel
@@ -62,9 +62,20 @@ def _is_turned(table: Table, optional: bool) -> bool:
     return height > width
 
 # %% ../../nbs/library/markets/floats.ipynb #5297eaea
-def _source(table: Table, sign: int, turned: bool) -> Source:
+def _by_rows(matrix: Array) -> Array:
+    if not matrix.flags.c_contiguous and matrix.nbytes <= TURN_LIMIT:
+        with suppress(MemoryError):
+            copy = np.empty(matrix.shape, matrix.dtype)
+            for start in range(0, matrix.shape[1], 256):  # numpy takes several times as long over the whole
+                copy[:, start : start + 256] = matrix[:, start : start + 256]
+            return copy
+    return matrix
+
+
+def _source(table: Table, sign: int, turned: bool, hard: bool = False) -> Source:
     if isinstance(table, DenseTable):
-        return dense_source(table.values.T if turned else table.values, sign)
+        matrix = table.values.T if turned else table.values
+        return dense_source(_by_rows(matrix) if hard else matrix, sign)
     if isinstance(table, TraitTable):
         rows, columns = (table.columns, table.rows) if turned else (table.rows, table.columns)
         return trait_source(rows, columns, table.measure, sign)
@@ -183,7 +194,8 @@ def attempt(table: Table, goal: Goal, effort: Effort) -> Attempt | None:
     turned = _is_turned(table, goal.optional)
     if turned and effort.start is not None:
         effort = effort._replace(start=_best_replies(table, goal, effort.start))
-    outcome = assign(_source(table, goal.sign, turned), goal, effort)
+    light_gave_up = stack is not None or not effort.light
+    outcome = assign(_source(table, goal.sign, turned, hard=light_gave_up), goal, effort)
     if outcome is None:
         return None
     rows = (outcome.column_of >= 0).nonzero()[0]

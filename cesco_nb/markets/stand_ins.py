@@ -9,7 +9,7 @@ __all__ = []
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -89,10 +89,9 @@ def without_stand_ins(
         return None
     advanced = np.count_nonzero(counts.rows), np.count_nonzero(counts.columns)
     needs_token = goal.optional or (advanced[0] and height > width) or (advanced[1] and width > height) or all(advanced)
-    values, wanted = (
-        np.empty_like(table.values, float if table.exact else None),
-        max(counts.rest, float(table.exact)) if needs_token else 0.0,
-    )
+    order: Literal["C", "F", "K"] = "K" if height == width else "C" if height < width else "F"  # spares a second copy
+    values = np.empty_like(table.values, float if table.exact else None, order)
+    wanted = max(counts.rest, float(table.exact)) if needs_token else 0.0
     goal, effort = goal._replace(whole=table.exact), effort._replace(start=None, light=True)
     for _ in range(4):
         token = math.ldexp(2.0, math.frexp(wanted)[1]) if wanted else 0.0  # a power of two adds no digits
