@@ -123,6 +123,8 @@ FURTHER: dict[str, Family] = {  # more costs, which the targets for speed do not
     "uniform, n x 0.9n": lambda rng, n: rng.random((n, n * 9 // 10)),
     "heavy-tailed counts": lambda rng, n: -rng.zipf(2, (n, n)).astype(float),
     "row + column": STRUCTURED["tied optima: row + column"],
+    "five gains a row": lambda rng, n: -rng.exponential(size=(n, n)) * (rng.random((n, n)) < 5 / n),
+    "unrelated points, gated": lambda rng, n: np.where((far := cdist(*rng.random((2, n, 2)))) ** 2 < 3 / n, far, 1e5),
 }
 
 

@@ -9,10 +9,12 @@ from test_engine import FAMILIES, peak_memory
 
 import cesco_nb as cn
 from cesco_nb.engine.budgets import COPY_LIMIT
+from cesco_nb.engine.plan import Effort
 from cesco_nb.engine.sources import dense_source, write_nets
 from cesco_nb.light.rows import Terms
 from cesco_nb.light.searches import GAVE_UP, SOUND
 from cesco_nb.markets.floats import Stack
+from cesco_nb.markets.optimum import optimum
 
 
 def verdict(matrix, sign=-1.0):
@@ -88,6 +90,7 @@ def test_difficulty_and_not_size_decides_who_solves():
     assert verdict(np.exp(-(distances**2) / 50), sign=1.0) == SOUND
     assert verdict(rng.integers(0, 100, (1500, 1500))) == SOUND
     assert verdict(rng.zipf(2, (1500, 1500)), sign=1.0) == SOUND
+    assert verdict(np.exp(-4000 * cdist(*rng.random((2, 1500, 2)), "sqeuclidean")), sign=1.0) == SOUND
     assert verdict(np.outer(np.arange(100), np.arange(100))) == SOUND
     assert verdict(np.outer(np.arange(400), np.arange(400))) == GAVE_UP
 
@@ -111,6 +114,21 @@ def test_a_tall_matrix_is_copied_only_if_it_is_hard_and_not_huge(hard, limit, co
     cn.solve(costs, maximize=False)
     solution, peak = peak_memory(lambda: cn.solve(costs, maximize=False))
     assert solution.verify() and round(peak / costs.nbytes) == copies
+
+
+@pytest.mark.parametrize(("dtype", "stand_in"), [(float, 1e5), (float, 1e18), (np.float32, 3e38), (int, 2**63 - 1)])
+@pytest.mark.parametrize("shape", [(300, 300), (300, 290), (290, 300)])
+@pytest.mark.parametrize("holes", [False, True])
+def test_a_hard_market_behind_a_tight_gate(dtype, stand_in, shape, holes):
+    rng = np.random.default_rng(0)
+    distances = np.rint(500 * cdist(rng.random((shape[0], 2)), rng.random((shape[1], 2))))
+    costs, small = np.full(shape, stand_in, dtype), np.where(distances < 40, distances, 10**6)
+    costs[distances < 40] = distances[distances < 40]
+    if holes and dtype is not int:
+        costs[1:7, ::2] = small[1:7, ::2] = np.inf
+    answer = optimum(cn.AssignmentGame(costs)._table, False, "all", Effort(light=False))
+    assert small[answer.rows, answer.columns].sum() == small[scipy.optimize.linear_sum_assignment(small)].sum() > 10**6
+    assert cn.verify(costs, *answer[:4], maximize=False)
 
 
 @pytest.mark.parametrize("width", [7, 8, 9, 63, 64, 65, 71, 72, 73, 129, 200])
@@ -145,6 +163,7 @@ def test_a_huge_integer_is_passed_over_only_if_it_is_bad(sign, low_bits):
 
 CROWDS = {
     "heavy tails": lambda rng, shape: rng.pareto(1.2, shape),
+    "a few peaks": lambda rng, shape: rng.random(shape) * (rng.random(shape) < 5 / shape[1]),
     "counts": lambda rng, shape: rng.zipf(2, shape),
     "heavy tails of both signs": lambda rng, shape: rng.standard_cauchy(shape),
     "row + column": lambda rng, shape: rng.integers(-99, 99, (shape[0], 1)) + rng.integers(-99, 99, shape[1]),

@@ -9,7 +9,7 @@ __all__ = []
 import math
 from typing import NamedTuple
 
-from cesco_nb.engine.compiling import INF, step
+from cesco_nb.engine.compiling import INF, routine, step
 from cesco_nb.engine.lanes import (
     Lanes,
     Pointer,
@@ -156,13 +156,33 @@ def _take_turn(rows: Rows, work: Work, row: int, bold: bool) -> tuple[int, int]:
 
 # %% ../../nbs/library/light/bids.ipynb #2a57effa
 @step
-def _stakes_differ(work: Work, width: int) -> bool:
+def _peaks(rows: Rows, row: int) -> tuple[int, float]:
+    """Return how many of the row's entries are peaks, and how far its greatest is above its least."""
+    line, least, greatest, count = line_of(rows, row), INF, -INF, 0
+    for column in range(rows.width):
+        entry = surplus(rows, after(line, column))
+        least, greatest = min(least, entry), max(greatest, entry)
+    for column in range(rows.width):
+        count += surplus(rows, after(line, column)) - least > (greatest - least) / 8
+    return count, greatest - least
+
+
+@routine
+def _settles_quickly(rows: Rows, work: Work) -> bool:
     count, roots, stakes = 0, 0.0, 0.0
-    for column in range(width):
+    for column in range(rows.width):
         stake = work.reserves[column] - work.prices[column]
         if stake > 0:
             count, roots, stakes = count + 1, roots + math.sqrt(stake), stakes + stake
-    return count > 8 and roots * roots < 0.62 * count * stakes
+    if count > 8 and roots * roots < 0.62 * count * stakes:
+        return True
+    peaks, relief = 0, 0.0
+    for row in range(4):
+        more, height = _peaks(rows, row)
+        peaks, relief = peaks + more, relief + height / 4
+        if peaks > min(4 * 32, rows.width):
+            return False
+    return relief * count < 12 * stakes
 
 # %% ../../nbs/library/light/bids.ipynb #dacfc05e
 @step
@@ -176,8 +196,8 @@ def _open_bidding(rows: Rows, work: Work) -> None:
 
 
 @step
-def bid_in_rounds(rows: Rows, work: Work, watched: float, bold: bool) -> int:
-    """Start from no pairs. Return how many rows are left waiting, or HOPELESS, or CROWDED if the watched rows are."""
+def bid_in_rounds(rows: Rows, work: Work, watched: float, bold: bool) -> tuple[int, bool]:
+    """Return how many rows are left, or HOPELESS, or CROWDED if the watched rows are; and whether bids were bold."""
     _open_bidding(rows, work)
     left, earlier, crowding, number = rows.height, rows.height, 0, 0
     while left:
@@ -185,20 +205,20 @@ def bid_in_rounds(rows: Rows, work: Work, watched: float, bold: bool) -> int:
         for turn in range(bidders):
             work.waiting[left], weight = _take_turn(rows, work, work.waiting[turn], bold)
             if work.waiting[left] == HOPELESS:
-                return HOPELESS
+                return HOPELESS, bold
             if work.waiting[left] != FREE:
                 left, crowding = left + 1, crowding + weight
                 if seldom(number == 1 and not bold and crowding > 16 + rows.height // 20 + turn // 2):
-                    if turn < watched and not _stakes_differ(work, rows.width):
-                        return CROWDED
+                    if turn < watched and not _settles_quickly(rows, work):
+                        return CROWDED, True
                     bold = rows.width < 1.25 * rows.height
         if number == 1 and not bold and watched == rows.height and 4 * left > 3 * rows.height:
-            return CROWDED
+            return CROWDED, True
         if number & number - 1 == 0:
             if number > 1 and not (bold and 4 * left <= 3 * earlier and 16 * number <= rows.height):
                 break
             earlier = left
-    return left
+    return left, bold
 
 # %% ../../nbs/library/light/bids.ipynb #c06a106f
 @step

@@ -115,19 +115,18 @@ def match_all(rows: Rows, work: Work) -> int:
     """Match every row and return SOUND, or return FAILED or GAVE_UP."""
     height, width, in_bands = rows.height, rows.width, rows.in_place + rows.room < rows.height
     engine = budgets.ENGINE_CALL + height * (budgets.ENGINE_ROW + budgets.ENGINE_CELL * width)
-    budget, left, patience = engine / (width + budgets.ROW_OVERHEAD), CROWDED, 1 if in_bands else budgets.UNCROWDED
+    budget, left, bold = engine / (width + budgets.ROW_OVERHEAD), CROWDED, False
     is_large = budgets.CROWDED_READS * height > budget and width < 1.02 * height
     can_mark_down = height == width and rows.terms.warm
     watched = height * (1.0 if in_bands else budgets.CROWDED_EARLY if is_large else 1.0 if can_mark_down else 0.0)
-    bold = False
     clear_prices(rows, work)
     while left == CROWDED:
-        left, watched = bid_in_rounds(rows, work, watched, bold), 0.0
+        (left, bold), watched = bid_in_rounds(rows, work, watched, bold), 0.0
         if left == CROWDED:
             if is_large or in_bands:
                 return GAVE_UP
             mark_down(rows, work)
-            patience, bold = 1, True
+    patience = 1 if in_bands or bold else budgets.UNCROWDED
     verdict = _bring_all_in(rows, work, left, patience * budget)
     if verdict == SOUND and rows.terms.outside > -INF:
         _seat_the_rest(rows, work)

@@ -9,7 +9,7 @@ __all__ = []
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,6 +79,12 @@ def _paid_back(table: Table, sign: int, counts: _Counts, token: float, rest: Ans
     return Answer(rows, columns, payoffs[:height], payoffs[height:], entries)
 
 # %% ../../nbs/library/markets/stand_ins.ipynb #12d107ea
+def _blank(table: StoredTable, dtype: Any) -> Array:
+    """Return room for the table's values, laid out so that the engine will want no second copy."""
+    height, width = table.shape
+    return np.empty_like(table.values, dtype, "K" if height == width else "C" if height < width else "F")
+
+
 def without_stand_ins(
     table: StoredTable, goal: Goal, effort: Effort, rough: Answer, is_sound: Callable[[Attempt], bool]
 ) -> Answer | None:
@@ -89,8 +95,7 @@ def without_stand_ins(
         return None
     advanced = np.count_nonzero(counts.rows), np.count_nonzero(counts.columns)
     needs_token = goal.optional or (advanced[0] and height > width) or (advanced[1] and width > height) or all(advanced)
-    order: Literal["C", "F", "K"] = "K" if height == width else "C" if height < width else "F"  # spares a second copy
-    values = np.empty_like(table.values, float if table.exact else None, order)
+    values = _blank(table, float if table.exact else table.dtype)
     wanted = max(counts.rest, float(table.exact)) if needs_token else 0.0
     goal, effort = goal._replace(whole=table.exact), effort._replace(start=None, light=True)
     for _ in range(4):
@@ -126,3 +131,20 @@ def column_guess(table: Table, goal: Goal) -> Answer | None:
             return None
     left, right = (best, np.zeros(size)) if is_turned else (np.zeros(size), best)
     return Answer(np.arange(size), np.arange(size), left, right, best)
+
+# %% ../../nbs/library/markets/stand_ins.ipynb #d39464cf
+def gate_guess(table: Table, goal: Goal) -> Answer | None:
+    """Return a rough answer, if nearly all of a dense table is one stand-in."""
+    if not isinstance(table, DenseTable) or table.dtype == object or table.allowed is not None or goal.optional:
+        return None
+    sample = goal.sign * table.values[:: table.shape[0] // 8 + 1].astype(float)
+    stand_in = sample.min()
+    others = sample[sample > stand_in]
+    if not (0 < len(others) < 32 * len(sample) and np.inf > -stand_in > 2**10 * np.abs(others).max()):
+        return None
+    paying = np.equal(table.values, goal.sign * stand_in, out=_blank(table, table.dtype))
+    if not (found := attempt(DenseTable(table.shape, paying), Goal(-1, optional=False, whole=True), Effort())):
+        return None
+    rows, columns, left, right, _ = found.answer
+    values = goal.sign * table.values[rows, columns].astype(float)
+    return Answer(rows, columns, -stand_in * left, -stand_in * right, values) if np.isfinite(values).all() else None
