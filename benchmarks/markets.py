@@ -123,6 +123,7 @@ FURTHER: dict[str, Family] = {  # more costs, which the targets for speed do not
     "uniform, n x 0.9n": lambda rng, n: rng.random((n, n * 9 // 10)),
     "heavy-tailed counts": lambda rng, n: -rng.zipf(2, (n, n)).astype(float),
     "row + column": STRUCTURED["tied optima: row + column"],
+    "dummy rows at 1e6": lambda rng, n: np.where(np.arange(n)[:, None] < n * 2 // 3, rng.random((n, n)), 1e6),
     "five gains a row": lambda rng, n: -rng.exponential(size=(n, n)) * (rng.random((n, n)) < 5 / n),
     "unrelated points, gated": lambda rng, n: np.where((far := cdist(*rng.random((2, n, 2)))) ** 2 < 3 / n, far, 1e5),
 }

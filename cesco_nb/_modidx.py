@@ -2036,6 +2036,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'cesco_nb/light/searches.py'),
                                          'cesco_nb.light.searches._seat_the_rest': ( 'library/light/searches.html#_seat_the_rest',
                                                                                      'cesco_nb/light/searches.py'),
+                                         'cesco_nb.light.searches._ties': ( 'library/light/searches.html#_ties',
+                                                                            'cesco_nb/light/searches.py'),
                                          'cesco_nb.light.searches.match_all': ( 'library/light/searches.html#match_all',
                                                                                 'cesco_nb/light/searches.py')},
             'cesco_nb.markets.certificate': { 'cesco_nb.markets.certificate.Report': ( 'library/markets/certificate.html#report',

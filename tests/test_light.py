@@ -164,6 +164,13 @@ def test_a_huge_integer_is_passed_over_only_if_it_is_bad(sign, low_bits):
 CROWDS = {
     "heavy tails": lambda rng, shape: rng.pareto(1.2, shape),
     "a few peaks": lambda rng, shape: rng.random(shape) * (rng.random(shape) < 5 / shape[1]),
+    "popular seats": lambda rng, shape: (rng.random(shape) + rng.random(shape[1]))[:, np.arange(shape[1]) // 10],
+    "dummy rows": lambda rng, shape: rng.random(shape) * (np.arange(shape[0]) < 0.7 * shape[0])[:, None],
+    "a dummy for everyone": lambda rng, shape: np.where(
+        np.add.outer(*(np.arange(size) * 2 // size for size in shape)) == 0,
+        rng.random(shape) ** 99,
+        np.add.outer(*(np.arange(size) * 2 // size for size in shape)) * 0.5,
+    ),
     "counts": lambda rng, shape: rng.zipf(2, shape),
     "heavy tails of both signs": lambda rng, shape: rng.standard_cauchy(shape),
     "row + column": lambda rng, shape: rng.integers(-99, 99, (shape[0], 1)) + rng.integers(-99, 99, shape[1]),

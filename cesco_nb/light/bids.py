@@ -176,6 +176,8 @@ def _settles_quickly(rows: Rows, work: Work) -> bool:
             count, roots, stakes = count + 1, roots + math.sqrt(stake), stakes + stake
     if count > 8 and roots * roots < 0.62 * count * stakes:
         return True
+    if _peaks(rows, rows.height - 1)[1] == 0:
+        return True
     peaks, relief = 0, 0.0
     for row in range(4):
         more, height = _peaks(rows, row)
@@ -228,14 +230,10 @@ def clear_prices(rows: Rows, work: Work) -> None:
 
 
 @step
-def mark_down(rows: Rows, work: Work) -> None:
-    clear_prices(rows, work)
+def mark_down(rows: Rows, work: Work, by_rows: bool) -> None:
     for row in range(rows.height):
-        line, tops = line_of(rows, row), spread(-INF)
-        for at in range(0, rows.width, 8):
-            prefetch(line, at + 256)
-            tops = larger(minus(surpluses(rows, line, at), load(work.prices, at)), tops)
-        best = largest(tops)
+        best = max(read_nets(rows, work.prices, row, work.nearest)[0], rows.terms.outside) if by_rows else 0.0
+        line = line_of(rows, row)
         for at in range(0, rows.width, 8):
             store(work.offers, at, larger(minus(surpluses(rows, line, at), best), load(work.offers, at)))
     lowest = INF

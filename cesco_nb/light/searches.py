@@ -8,7 +8,20 @@ __all__ = []
 # %% ../../nbs/library/light/searches.ipynb #a4ecc292
 from cesco_nb.engine import budgets
 from cesco_nb.engine.compiling import INF, step
-from cesco_nb.engine.lanes import equal, larger, load, minus, plus, prefetch, smaller, smallest, spread, store, where
+from cesco_nb.engine.lanes import (
+    after,
+    equal,
+    larger,
+    load,
+    minus,
+    plus,
+    prefetch,
+    smaller,
+    smallest,
+    spread,
+    store,
+    where,
+)
 from cesco_nb.light.bids import CROWDED, FREE, HOPELESS, TICK, Work, bid_in_rounds, clear_prices, mark_down, read_nets
 from cesco_nb.light.rows import Rows, cell_of, line_of, surplus, surpluses
 
@@ -88,9 +101,11 @@ SOUND, DOUBTFUL, FAILED, GAVE_UP = range(4)
 
 
 @step
-def _bring_all_in(rows: Rows, work: Work, left: int, budget: float) -> int:
+def _bring_all_in(rows: Rows, work: Work, left: int, budget: float, restart: float) -> int:
     spent, recent = 0, 0.0
     for turn in range(left):
+        if (left - turn) * recent > restart:
+            return CROWDED
         if (left - turn) * recent * (2 + 4 * spent / budget) > budget:
             return GAVE_UP
         steps = _bring_in(rows, work, work.waiting[turn], spent)
@@ -111,23 +126,37 @@ def _seat_the_rest(rows: Rows, work: Work) -> None:
 
 # %% ../../nbs/library/light/searches.ipynb #90e25e67
 @step
+def _ties(rows: Rows, work: Work, row: int) -> int:
+    best, line, count = read_nets(rows, work.prices, row, work.nearest)[0], line_of(rows, row), 0
+    for column in range(rows.width):
+        count += surplus(rows, after(line, column)) - work.prices[column] == best
+    return count
+
+# %% ../../nbs/library/light/searches.ipynb #f32f9d37
+@step
 def match_all(rows: Rows, work: Work) -> int:
     """Match every row and return SOUND, or return FAILED or GAVE_UP."""
     height, width, in_bands = rows.height, rows.width, rows.in_place + rows.room < rows.height
     engine = budgets.ENGINE_CALL + height * (budgets.ENGINE_ROW + budgets.ENGINE_CELL * width)
-    budget, left, bold = engine / (width + budgets.ROW_OVERHEAD), CROWDED, False
+    budget, verdict, marked, by_rows = engine / (width + budgets.ROW_OVERHEAD), CROWDED, False, False
     is_large = budgets.CROWDED_READS * height > budget and width < 1.02 * height
     can_mark_down = height == width and rows.terms.warm
     watched = height * (1.0 if in_bands else budgets.CROWDED_EARLY if is_large else 1.0 if can_mark_down else 0.0)
     clear_prices(rows, work)
-    while left == CROWDED:
-        (left, bold), watched = bid_in_rounds(rows, work, watched, bold), 0.0
-        if left == CROWDED:
-            if is_large or in_bands:
+    while verdict == CROWDED:
+        (left, bold), watched = bid_in_rounds(rows, work, watched, marked), 0.0
+        if left == CROWDED and (is_large or in_bands):
+            return GAVE_UP
+        if left != CROWDED and not (by_rows and left > 8 + budgets.POOR_START * height):
+            patience = 1 if in_bands or bold else budgets.UNCROWDED
+            may_restart = can_mark_down and not marked and not in_bands and (is_large or not bold)
+            restart = budgets.RESTART_READS * height if may_restart else INF
+            verdict = _bring_all_in(rows, work, left, patience * budget, restart)
+        if verdict == CROWDED:
+            if is_large and (bold or _ties(rows, work, work.waiting[left - 1]) <= budgets.FEW_TIES):
                 return GAVE_UP
-            mark_down(rows, work)
-    patience = 1 if in_bands or bold else budgets.UNCROWDED
-    verdict = _bring_all_in(rows, work, left, patience * budget)
+            by_rows, marked = left == CROWDED, True
+            mark_down(rows, work, by_rows)
     if verdict == SOUND and rows.terms.outside > -INF:
         _seat_the_rest(rows, work)
     return verdict
