@@ -131,6 +131,15 @@ def test_a_hard_market_behind_a_tight_gate(dtype, stand_in, shape, holes):
     assert cn.verify(costs, *answer[:4], maximize=False)
 
 
+@pytest.mark.parametrize("size", [20, 30, 60])
+@pytest.mark.parametrize("stand_in", [1e3, 1e5, 1e7])
+def test_payoffs_are_sharp_after_every_price_has_risen_by_a_stand_in(size, stand_in):
+    points = np.random.default_rng(size).random((400, 2, size, 2))
+    distances = np.array([cdist(*sides) for sides in points])
+    solutions = cn.solve_many(np.where(distances**2 < 3 / size, distances, stand_in), maximize=False)
+    assert all(solution.verify() for solution in solutions)
+
+
 @pytest.mark.parametrize("width", [7, 8, 9, 63, 64, 65, 71, 72, 73, 129, 200])
 def test_the_best_two_may_be_anywhere_in_a_row(width):
     """Both rows want one column, and the gap to each one's second best decides who gets it."""

@@ -36,21 +36,21 @@ def _is_one_scale(values: Pointer, count: int, reach: float, blur: float, seen: 
 def judge(rows: Rows, work: Work) -> tuple[int, float]:
     """Write each row's surplus and payoff, and return the verdict and the reach."""
     values, payoffs = work.own, work.seconds  # the searches are over, so their lines are free
-    lowest = INF if rows.height == rows.width else 0.0
+    lowest = INF if rows.height == rows.width > 0 else 0.0
     for column in range(rows.width if lowest else 0):
         lowest = min(lowest, work.prices[column])
-    reach, total, dearest, worst_gap, blur = 0.0, 0.0, 0.0, 0.0, 0.0
+    for k in range(rows.height if lowest else 0):
+        work.prices[k], work.seconds[k] = work.prices[k] - lowest, work.seconds[k] + lowest * (1 - 2.0**-50)
+    reach, total, dearest, worst_gap, blur = lowest, 0.0, lowest, 0.0, 0.0
     for row in range(rows.height):
         value, price = surplus(rows, cell_of(rows, row, work.column_of[row])), work.prices[work.column_of[row]]
         payoff = value - price
-        if payoff < work.seconds[row]:
-            payoff = max(read_nets(rows, work.prices, row, work.nearest)[0], rows.terms.outside - lowest, payoff)
+        if payoff < work.seconds[row] or lowest > 8 * (abs(value) + price):
+            payoff = max(read_nets(rows, work.prices, row, work.nearest)[0], rows.terms.outside, payoff)
         gap = abs(payoff - (value - price))
         worst_gap, blur = max(worst_gap, gap), max(blur, 2.0**44 * gap - (abs(value) + abs(payoff) + price))
         values[row], payoffs[row] = value, payoff
         reach, total, dearest = max(reach, abs(value), abs(payoff), price), total + abs(value), max(dearest, price)
-    for k in range(rows.height if lowest else 0):
-        payoffs[k], work.prices[k] = payoffs[k] + lowest, work.prices[k] - lowest
     if holds_integers(rows.window):
         fine = reach < 2.0**48 and worst_gap == 0
     elif dearest == worst_gap == 0:
