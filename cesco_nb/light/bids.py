@@ -155,8 +155,8 @@ def _take_turn(rows: Rows, work: Work, row: int, bold: bool) -> tuple[int, int]:
     return _bid(work, row, column, best - second, cap), 3
 
 # %% ../../nbs/library/light/bids.ipynb #2a57effa
-@step
-def _peaks(rows: Rows, row: int) -> tuple[int, float]:
+@routine
+def peaks_of(rows: Rows, row: int) -> tuple[int, float]:
     """Return how many of the row's entries are peaks, and how far its greatest is above its least."""
     line, least, greatest, count = line_of(rows, row), INF, -INF, 0
     for column in range(rows.width):
@@ -176,11 +176,11 @@ def _settles_quickly(rows: Rows, work: Work) -> bool:
             count, roots, stakes = count + 1, roots + math.sqrt(stake), stakes + stake
     if count > 8 and roots * roots < 0.62 * count * stakes:
         return True
-    if _peaks(rows, rows.height - 1)[1] == 0:
+    if peaks_of(rows, rows.height - 1)[1] == 0:
         return True
     peaks, relief = 0, 0.0
     for row in range(4):
-        more, height = _peaks(rows, row)
+        more, height = peaks_of(rows, row)
         peaks, relief = peaks + more, relief + height / 4
         if peaks > min(4 * 32, rows.width):
             return False
@@ -231,9 +231,13 @@ def clear_prices(rows: Rows, work: Work) -> None:
 
 @step
 def mark_down(rows: Rows, work: Work, by_rows: bool) -> None:
+    start = -INF if by_rows else 0.0
     for row in range(rows.height):
-        best = max(read_nets(rows, work.prices, row, work.nearest)[0], rows.terms.outside) if by_rows else 0.0
-        line = line_of(rows, row)
+        line, tops = line_of(rows, row), spread(start)
+        for at in range(0, rows.width if by_rows else 0, 8):
+            prefetch(line, at + 256)
+            tops = larger(minus(surpluses(rows, line, at), load(work.prices, at)), tops)
+        best = largest(tops)
         for at in range(0, rows.width, 8):
             store(work.offers, at, larger(minus(surpluses(rows, line, at), best), load(work.offers, at)))
     lowest = INF

@@ -9,7 +9,6 @@ __all__ = []
 from cesco_nb.engine import budgets
 from cesco_nb.engine.compiling import INF, step
 from cesco_nb.engine.lanes import (
-    after,
     equal,
     larger,
     load,
@@ -22,7 +21,18 @@ from cesco_nb.engine.lanes import (
     store,
     where,
 )
-from cesco_nb.light.bids import CROWDED, FREE, HOPELESS, TICK, Work, bid_in_rounds, clear_prices, mark_down, read_nets
+from cesco_nb.light.bids import (
+    CROWDED,
+    FREE,
+    HOPELESS,
+    TICK,
+    Work,
+    bid_in_rounds,
+    clear_prices,
+    mark_down,
+    peaks_of,
+    read_nets,
+)
 from cesco_nb.light.rows import Rows, cell_of, line_of, surplus, surpluses
 
 # %% ../../nbs/library/light/searches.ipynb #a6cc4f95
@@ -126,11 +136,16 @@ def _seat_the_rest(rows: Rows, work: Work) -> None:
 
 # %% ../../nbs/library/light/searches.ipynb #90e25e67
 @step
-def _ties(rows: Rows, work: Work, row: int) -> int:
-    best, line, count = read_nets(rows, work.prices, row, work.nearest)[0], line_of(rows, row), 0
-    for column in range(rows.width):
-        count += surplus(rows, after(line, column)) - work.prices[column] == best
-    return count
+def _ties(rows: Rows, work: Work, left: int) -> int:
+    """Return the most best columns that any of the last few waiting rows has."""
+    most = 0
+    for turn in range(max(0, left - 8), left):
+        best, count = -INF, 0
+        for column in range(rows.width):
+            net = surplus(rows, cell_of(rows, work.waiting[turn], column)) - work.prices[column]
+            best, count = (net, 1) if net > best else (best, count + (net == best))
+        most = max(most, count)
+    return most
 
 # %% ../../nbs/library/light/searches.ipynb #f32f9d37
 @step
@@ -148,12 +163,13 @@ def match_all(rows: Rows, work: Work) -> int:
         if left == CROWDED and (is_large or in_bands):
             return GAVE_UP
         if left != CROWDED and not (by_rows and left > 8 + budgets.POOR_START * height):
-            patience = 1 if in_bands or bold else budgets.UNCROWDED
-            may_restart = can_mark_down and not marked and not in_bands and (is_large or not bold)
+            patience = 1 if in_bands or by_rows or (bold and not marked) else budgets.UNCROWDED
+            may_restart = can_mark_down and not (marked or in_bands)
+            may_restart = may_restart and (peaks_of(rows, 0)[0] > 32 if is_large else not bold)
             restart = budgets.RESTART_READS * height if may_restart else INF
             verdict = _bring_all_in(rows, work, left, patience * budget, restart)
         if verdict == CROWDED:
-            if is_large and (bold or _ties(rows, work, work.waiting[left - 1]) <= budgets.FEW_TIES):
+            if is_large and (bold or _ties(rows, work, left) <= budgets.FEW_TIES):
                 return GAVE_UP
             by_rows, marked = left == CROWDED, True
             mark_down(rows, work, by_rows)
