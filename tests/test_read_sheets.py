@@ -199,6 +199,13 @@ def test_a_header_of_two_lines(header, names, save):
     assert "are one header" in str(game.reading)
 
 
+def test_two_lines_with_spare_separators_or_chosen_columns():
+    lines = f",Mon,,Tue / Name,early,late,early / {PLAIN}"
+    assert read(text(lines.replace(" / ", ", / ") + ",")).column_labels == SHIFTS
+    with pytest.warns(UserWarning, match="title"):
+        assert read_game(io.StringIO(text(lines)), columns=("Name", "late")).column_labels == ("late",)
+
+
 @pytest.mark.parametrize("day", ["Mon", ""])
 def test_rows_in_groups(day):
     lines = f"Day,Shift,Ada,Ben,Cat / Mon,early,9,4,2 / {day},late,3,8,5 / Tue,early,6,7,1"

@@ -75,18 +75,21 @@ def _is_caption(rows: list[Row], span: range, spaced: bool, options: Options) ->
     return settle(odds, cause, {"skip": rows[0].line}, {"header": False}, stated=options.header)
 
 # %% ../../nbs/library/sheets/table_bounds.ipynb #fc5ef035
-def _two_lines(rows: list[Row], left: int, options: Options) -> list[str]:
+def _two_lines(rows: list[Row], span: range, options: Options) -> list[str]:
     """Return the first two rows as one header, or nothing if they are not one."""
-    if options.header is False or len(rows) < 3 or not len(rows[0].cells) <= len(rows[1].cells) == len(rows[-1].cells):
+    if options.header is False or options.columns or len(rows) < 3:  # `columns` refers to headings as they are typed
         return []
-    upper, lower, last = (Strip(row.cells[left + 1 :], options) for row in (*rows[:2], rows[-1]))
-    are_names = lower.words == lower.size or (lower.repeats and not rows[1].cells[left].strip())
+    header, inside = rows[1].cells.copy(), slice(span[0] + 1, span.stop)
+    if len(header) < max(span.stop, len(rows[0].cells)):
+        return []
+    upper, lower, last = (Strip(row.cells[inside], options) for row in (*rows[:2], rows[-1]))
+    are_names = lower.words == lower.size or (lower.repeats and not header[span[0]].strip())
     names = grouped(upper.cells + [""] * (lower.size - upper.size), lower.cells)
     if not (names and upper.is_text and are_names and last.numbers):
         return []
     if lower.repeats:
-        return [*rows[1].cells[: left + 1], *names]
-    return rows[1].cells if len(upper.filled) == lower.size else []
+        header[inside] = names
+    return header if lower.repeats or len(upper.filled) == lower.size else []
 
 # %% ../../nbs/library/sheets/table_bounds.ipynb #c7b258e4
 def _usual_measure(head: list[Row]) -> str:
@@ -101,15 +104,16 @@ def find_table(sheet: Sheet, head: list[Row], options: Options) -> tuple[Table, 
     head = rows = list(table_rows(head, head[0].line, 2, [], options))
     used = {k for row in head[len(head) // 2 :] for k in filled(row.cells)}
     span, spaced = range(min(used), max(used) + 1), sheet.separator == " "
-    while not (header := _two_lines(rows, span[0], options)) and rows[1:]:
+    while not (header := _two_lines(rows, span, options)) and rows[1:]:
         if not (_is_title(rows, span, options) or _is_caption(rows, span, spaced, options)):
             break
         rows = rows[1:]
     titles = head[: -len(rows)]
     if header:
         account().remarks.append(f"{sheet.unit}s {rows[0].line} and {rows[1].line} are one header")
-        account().headings.append(" ".join({*rows[0].cells[span[0] + 1 :]} - {""}))
-        by_pandas = all(rows[0].cells[span[0] + 1 :]) and filled(rows[2].cells) == [span[0]]
+        groups = rows[0].cells[span[0] + 1 : span.stop]
+        account().headings.append(" ".join(filter(None, dict.fromkeys(groups))))
+        by_pandas = all(groups) and filled(rows[2].cells) == [span[0]]
         if by_pandas:
             leave_out_titles(sheet, rows[2:3])
         rows = [Row(rows[1 + by_pandas].line, header), *rows[2 + by_pandas :]]
