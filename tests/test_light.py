@@ -153,7 +153,8 @@ def test_the_best_two_may_be_anywhere_in_a_row(width):
 
 def test_any_64_bit_integer_is_read_as_its_nearest_float():
     bits = np.random.default_rng(0).integers(-(2**63), 2**63, 4000) >> np.arange(4000) % 64
-    numbers = np.r_[bits, 2**63 - 1, -(2**63), 2**53 + 1, 2**51, 2**51 - 1, -(2**51), -(2**51) - 1, -1]
+    numbers = np.r_[bits, 2**63 - 1, -(2**63), 2**53 + 1, 2**32, -(2**32), -1]
+    numbers = np.r_[numbers, 2**51, 2**51 - 1, -(2**51), -(2**51) - 1]  # where the light start's reading ends
     stack, nets = Stack(numbers.reshape(-1, 1, 1), Terms(1.0, -np.inf)), np.zeros(len(numbers) + 32)
     assert np.array_equal(stack.floats[:, stack.layout.row_payoffs].ravel(), numbers.astype(float))
     write_nets(dense_source(numbers[None], 1), 0, nets.copy(), 0.0, nets, nets[:0])
