@@ -200,3 +200,37 @@ def test_bold_bids_against_scipy(family, match):
         solution = cn.solve(matrix, maximize=maximize, match=match)
         assert solution.value == pytest.approx(by_scipy(matrix.astype(float), maximize, match), rel=1e-12), seed
         assert solution.verify(), seed
+
+
+@pytest.mark.parametrize("filler", [0, 1000, 10**6, 10**18])
+@pytest.mark.parametrize("dummies", [1, 3, 20])
+@pytest.mark.parametrize("order", "CF")
+def test_padding_changes_nothing_on_either_side(filler, dummies, order):
+    real = np.random.default_rng(dummies).random((60 - dummies, 60))
+    wanted = scipy.optimize.linear_sum_assignment(real)[1].tolist()
+    padded = np.pad(real, ((0, dummies), (0, 0)), constant_values=filler)
+    squares = [np.array(square, order=order) for square in (padded, padded.T, padded)]
+    by_rows, by_columns, again = cn.solve_many(squares, maximize=False)
+    assert by_rows.columns[:-dummies].tolist() == again.columns[:-dummies].tolist() == wanted
+    assert by_columns.columns.argsort()[:-dummies].tolist() == wanted
+    assert by_rows.verify() and by_columns.verify()
+    assert cn.linear_sum_assignment(squares[1])[1].tolist() == by_columns.columns.tolist()
+
+
+def test_many_dummy_columns_do_not_send_an_easy_market_to_the_engine():
+    costs = np.pad(np.random.default_rng(0).random((1200, 800)), ((0, 0), (0, 400)), constant_values=1e6)
+    assert verdict(costs) == SOUND
+
+
+def test_a_huge_row_that_has_a_preference_is_not_taken_for_a_dummy():
+    """At a price of 1.25, the last row's gain of 2 from column 0 is rounded away. Yet it beats the holder's 1.75."""
+    gains = np.array([[1.25, -9, 0], [1.75, 0, 0], [2.0**53 + 2, 2.0**53, 2.0**53]])
+    assert cn.solve(gains, match="all").columns.tolist() == [2, 1, 0]
+
+
+@pytest.mark.parametrize("huge", [1e6, 1e9])
+def test_rounding_is_not_hidden_in_a_single_players_payoff(huge):
+    gains = np.random.default_rng(0).normal(-0.5, 0.5, (1000, 8, 8)).round(1)
+    gains[:, :, 0], gains[:, :, 7] = 1e6 - 0.8, huge - 0.8
+    gains[::2, 0] = 1e6 - 0.8
+    assert all(solution.verify() for solution in cn.solve_many(gains))

@@ -47,6 +47,7 @@ PLACES = {
     "nearly all the rows": lambda rng, i, j: i > 2,
     "beyond a gate": lambda rng, i, j: rng.random(i.shape) > 1.5 / len(i),
     "a crowd": lambda rng, i, j: (i < len(i) / 2) & (j > 3),
+    "between classes": lambda rng, i, j: i % 4 // 2 + i % 2 != j % 3,
 }
 
 
@@ -90,9 +91,11 @@ def test_one_stand_in_needs_no_repair_after_the_light_start(place, shape, monkey
 
 @pytest.mark.parametrize("place", PLACES)
 @pytest.mark.parametrize("shape", [(30, 30), (24, 30), (30, 24)])
-def test_stand_ins_after_the_engine(place, shape, no_fractions):
+@pytest.mark.parametrize(("huge", "is_added"), [(1e18, False), (300, False), (1e3, True), (1e9, True)])
+def test_stand_ins_after_the_engine(place, shape, huge, is_added, no_fractions):
     rng = np.random.default_rng(0)
-    matrix = -np.where(PLACES[place](rng, *np.indices(shape)), 1e18, rng.random(shape))
+    paying, small = PLACES[place](rng, *np.indices(shape)), rng.random(shape)
+    matrix = -np.where(paying, huge + is_added * small, small)
     answer = optimum(cn.AssignmentGame(matrix)._table, True, "all", Effort(light=False))
     assert abs(exact_best(matrix, False) - sum(map(Fraction, matrix[answer.rows, answer.columns]))) < 1e-12
     assert cn.verify(matrix, *answer[:4], match="all")

@@ -193,7 +193,7 @@ def _check_feasible(run: _Run) -> None:
 def _by_auction(run: _Run, scales: Scales) -> None:
     """Alternate the auction and the finish until the prices are exact."""
     finest = max(scales.grain, run.whole / 64)
-    last = max(scales.spread / min(8 * run.source.height, 32_000), finest)
+    last = max(min(scales.spread / min(8 * run.source.height, 32_000), (scales.depth or INF) / 32), finest)
     sparse_start = scales.span / 16 if run.source.layout == SPARSE else 0
     epsilon = coarse = max(scales.spread / 20, scales.depth / 3, sparse_start, last)
     wars = 0

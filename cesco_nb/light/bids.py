@@ -9,6 +9,7 @@ __all__ = []
 import math
 from typing import NamedTuple
 
+from cesco_nb.engine import budgets
 from cesco_nb.engine.compiling import INF, routine, step
 from cesco_nb.engine.lanes import (
     Lanes,
@@ -33,7 +34,7 @@ from cesco_nb.engine.lanes import (
     store,
     where,
 )
-from cesco_nb.light.rows import Rows, line_of, surplus, surpluses
+from cesco_nb.light.rows import Rows, line_of, surplus
 
 # %% ../../nbs/library/light/bids.ipynb #871f96c4
 FREE, TICK = -1, 2**24
@@ -163,7 +164,7 @@ def peaks_of(rows: Rows, row: int) -> tuple[int, float]:
         entry = surplus(rows, after(line, column))
         least, greatest = min(least, entry), max(greatest, entry)
     for column in range(rows.width):
-        count += surplus(rows, after(line, column)) - least > (greatest - least) / 8
+        count += surplus(rows, after(line, column)) > 0.875 * least + 0.125 * greatest
     return count, greatest - least
 
 
@@ -174,23 +175,23 @@ def _settles_quickly(rows: Rows, work: Work) -> bool:
         stake = work.reserves[column] - work.prices[column]
         if stake > 0:
             count, roots, stakes = count + 1, roots + math.sqrt(stake), stakes + stake
-    if count > 8 and roots * roots < 0.62 * count * stakes:
+    if count > 8 and roots * roots < budgets.UNEQUAL_STAKES * count * stakes:
         return True
-    if peaks_of(rows, rows.height - 1)[1] == 0:
+    if peaks_of(rows, rows.height - 1 - rows.height // budgets.PADDING)[1] == 0:
         return True
     peaks, relief = 0, 0.0
     for row in range(4):
         more, height = peaks_of(rows, row)
         peaks, relief = peaks + more, relief + height / 4
-        if peaks > min(4 * 32, rows.width):
+        if peaks > min(4 * budgets.FEW_PEAKS, rows.width):
             return False
-    return relief * count < 12 * stakes
+    return relief * count < budgets.LOW_PEAKS * stakes
 
 # %% ../../nbs/library/light/bids.ipynb #dacfc05e
 @step
 def _open_bidding(rows: Rows, work: Work) -> None:
     for at in range(0, rows.width, 8):
-        store(work.reserves, at, load(work.prices, at)), store(work.offers, at, -INF)
+        store(work.reserves, at, load(work.prices, at))
         store(work.turns, at, numbered(at))
         work.unsold[at >> 6] = -1
     for k in range(rows.width):
@@ -213,7 +214,7 @@ def bid_in_rounds(rows: Rows, work: Work, watched: float, bold: bool) -> tuple[i
                 if seldom(number == 1 and not bold and crowding > 16 + rows.height // 20 + turn // 2):
                     if turn < watched and not _settles_quickly(rows, work):
                         return CROWDED, True
-                    bold = rows.width < 1.25 * rows.height
+                    bold = rows.width < budgets.ROOMY * rows.height
         if number == 1 and not bold and watched == rows.height and 4 * left > 3 * rows.height:
             return CROWDED, True
         if number & number - 1 == 0:
@@ -231,17 +232,20 @@ def clear_prices(rows: Rows, work: Work) -> None:
 
 @step
 def mark_down(rows: Rows, work: Work, by_rows: bool) -> None:
-    start = -INF if by_rows else 0.0
+    for at in range(0, rows.width, 8):
+        store(work.offers, at, -INF)
+    floor, lowest = -INF, INF
     for row in range(rows.height):
-        line, tops = line_of(rows, row), spread(start)
+        line, tops = line_of(rows, row), spread(rows.terms.outside if by_rows else 0.0)
         for at in range(0, rows.width if by_rows else 0, 8):
             prefetch(line, at + 256)
-            tops = larger(minus(surpluses(rows, line, at), load(work.prices, at)), tops)
+            tops = larger(_nets(rows, work.prices, line, at), tops)
         best = largest(tops)
         for at in range(0, rows.width, 8):
-            store(work.offers, at, larger(minus(surpluses(rows, line, at), best), load(work.offers, at)))
-    lowest = INF
+            gains = minus(load_times(line, at, rows.terms.sign), best)
+            store(work.offers, at, larger(gains, load(work.offers, at)))
+        floor = max(floor, rows.terms.outside - best)
     for column in range(rows.width):
-        lowest = min(lowest, work.offers[column])
+        lowest = min(lowest, max(work.offers[column], floor))
     for column in range(rows.width):
-        work.prices[column] = work.offers[column] - lowest
+        work.prices[column] = max(work.offers[column], floor) - lowest

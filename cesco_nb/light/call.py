@@ -52,7 +52,9 @@ def layout_of(shape: tuple[int, ...]) -> Layout:
 
 # %% ../../nbs/library/light/call.ipynb #89a29e52
 @step
-def _hand_back(rows: Rows, work: Work, reach: float, turned: bool, positions: Pointer, floats: Pointer) -> None:
+def _hand_back(
+    rows: Rows, work: Work, sound: bool, reach: float, turned: bool, positions: Pointer, floats: Pointer
+) -> None:
     pairs, players, values = rows.height, rows.height + rows.width, work.own
     partners, payoffs = after(positions, 2 * pairs), after(floats, pairs)
     choosers, chosen = (rows.width, 0) if turned else (0, pairs)
@@ -62,6 +64,7 @@ def _hand_back(rows: Rows, work: Work, reach: float, turned: bool, positions: Po
         column, partners[choosers + row], payoffs[choosers + row] = work.column_of[row], FREE, 0.0
         if values[row] > rows.terms.outside:
             partners[choosers + row], partners[chosen + column] = column, row
+        if values[row] > rows.terms.outside or not sound:
             payoffs[choosers + row], payoffs[chosen + column] = work.seconds[row], work.prices[column]
     count, total = 0, 0.0
     for row in range(rows.width if turned else pairs):
@@ -86,7 +89,7 @@ def _solve_one(rows: Rows, work: Work, turned: bool, positions: Pointer, floats:
         if stand_in and not (verdict == SOUND and pay_stand_ins(seen, work, stand_in)):
             outside *= 8
             continue
-        _hand_back(rows, work, max(reach, -stand_in), turned, positions, floats)
+        _hand_back(rows, work, verdict == SOUND, max(reach, -stand_in), turned, positions, floats)
         if verdict == SOUND or holds_integers(rows.window) or outside > -INF:
             return verdict
         stand_in, rest = worst_and_rest(rows, work)
@@ -101,17 +104,20 @@ def _solve_each(
     matrix: NDArray[Any], series: tuple[int, int], terms: Terms, positions: NDArray[Any], floats: Floats
 ) -> int:
     """Fill in each matrix's two lines, and return the worst verdict. The series is a count and a stride in bytes."""
-    (height, width, _, _, _, room), (count, stride), worst = shape_of(matrix), series, SOUND
+    height, width, room, (count, stride), worst = min(matrix.shape), max(matrix.shape), 0, series, SOUND
     size, places = (width + 7 & -8) + 8, 3 * height + width + 2
+    for k in range(count):  # decided just once, since the room must fit even if another thread changes the cells
+        turned = positions[k * places] = is_turned(matrix, k * stride)
+        room = max(room, shape_of(matrix, turned)[5])
     memory = borrow(128 + (15 * 8 + room * matrix.itemsize) * size) if width < TICK or not height else 0
     start = memory + 63 & -64
     work, spare = new_work(start, size), pointer(start + 12 * 8 * size, 0.0)
     for k in range(count):
-        verdict = GAVE_UP
+        verdict, turned = GAVE_UP, positions[k * places] > 0
         if memory:
-            rows = open_rows(matrix, k * stride, start + 15 * 8 * size, terms)
+            rows = open_rows(matrix, k * stride, turned, start + 15 * 8 * size, terms)
             numbers = after(floats, k * (places - height)) if len(floats) else spare
-            verdict = _solve_one(rows, work, is_turned(matrix), after(positions, k * places), numbers)
+            verdict = _solve_one(rows, work, turned, after(positions, k * places), numbers)
         positions[(k + 1) * places - 1], worst = verdict, max(worst, verdict)
     give_back(memory)
     return worst

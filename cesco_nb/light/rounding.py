@@ -7,31 +7,65 @@ __all__ = []
 
 # %% ../../nbs/library/light/rounding.ipynb #7992338b
 from cesco_nb.engine.compiling import INF, step
-from cesco_nb.engine.lanes import Pointer, above, first, holds_integers, load, numbered, store, times, where
+from cesco_nb.engine.lanes import (
+    Pointer,
+    above,
+    first,
+    holds_integers,
+    larger,
+    load,
+    load_times,
+    numbered,
+    spread,
+    store,
+    times,
+    where,
+)
 from cesco_nb.light.bids import FREE, Work, read_nets
 from cesco_nb.light.rows import Rows, cell_of, line_of, surplus
 from cesco_nb.light.searches import DOUBTFUL, SOUND
 
 # %% ../../nbs/library/light/rounding.ipynb #3aa54d82
 @step
-def _is_one_scale(values: Pointer, count: int, reach: float, blur: float, seen: Pointer) -> bool:
+def _is_one_scale(sizes: Pointer, count: int, reach: float, blur: float, seen: Pointer) -> bool:
     """Return whether tiny entries are negligible, and most entries are larger than `blur`."""
     tiny, majority, varied = False, 0, 0
     for row in range(count):
-        size = abs(values[row])
+        size = sizes[row]
         tiny |= 0 < size < reach * 2.0**-30
         majority += 1 if size >= max(blur, reach * 2.0**-30) else -1 if size else 0
     if majority <= 0 or not tiny:
         return majority > 0
     store(seen, 0, INF)
     for row in range(count):
-        size, others = abs(values[row]), load(seen, 0)
+        size, others = sizes[row], load(seen, 0)
         near = above(others, size * (1 - 2.0**-20)) & above(size * (1 + 2.0**-20), others)
         if varied < 8 and size > reach * 2.0**-10 and not near:
             seen[varied], varied = size, varied + 1
     return varied == 8
 
 # %% ../../nbs/library/light/rounding.ipynb #19ef5fc1
+@step
+def _has_its_best(rows: Rows, row: int, value: float) -> bool:
+    line, top = line_of(rows, row), spread(-INF)
+    for at in range(0, rows.width, 8):
+        top = larger(where(above(rows.width, numbered(at)), load_times(line, at, rows.terms.sign), -INF), top)
+    return not above(top, value)
+
+
+@step
+def _is_fine(rows: Rows, work: Work, dearest: float, blur: float) -> bool:
+    for huge in (INF, 2**12 * dearest):
+        sizes, reach, total = work.reached_by, dearest, 0.0
+        for row in range(rows.height):
+            size, sizes[row] = abs(work.own[row]), 0.0
+            if not (size > huge and work.prices[work.column_of[row]] == 0 and _has_its_best(rows, row, work.own[row])):
+                sizes[row], reach, total = size, max(reach, size, abs(work.seconds[row])), total + size
+        if 1e-280 < reach < 2 * total and _is_one_scale(sizes, rows.height, reach, blur, work.nearest):
+            return True
+    return False
+
+# %% ../../nbs/library/light/rounding.ipynb #975d970a
 @step
 def judge(rows: Rows, work: Work) -> tuple[int, float]:
     """Write each row's surplus and payoff, and return the verdict and the reach."""
@@ -41,7 +75,7 @@ def judge(rows: Rows, work: Work) -> tuple[int, float]:
         lowest = min(lowest, work.prices[column])
     for k in range(rows.height if lowest else 0):
         work.prices[k], work.seconds[k] = work.prices[k] - lowest, work.seconds[k] + lowest * (1 - 2.0**-50)
-    reach, total, dearest, worst_gap, blur = lowest, 0.0, lowest, 0.0, 0.0
+    reach, dearest, worst_gap, blur = lowest, lowest, 0.0, 0.0
     for row in range(rows.height):
         value, price = surplus(rows, cell_of(rows, row, work.column_of[row])), work.prices[work.column_of[row]]
         payoff = value - price
@@ -50,13 +84,11 @@ def judge(rows: Rows, work: Work) -> tuple[int, float]:
         gap = abs(payoff - (value - price))
         worst_gap, blur = max(worst_gap, gap), max(blur, 2.0**44 * gap - (abs(value) + abs(payoff) + price))
         values[row], payoffs[row] = value, payoff
-        reach, total, dearest = max(reach, abs(value), abs(payoff), price), total + abs(value), max(dearest, price)
+        reach, dearest = max(reach, abs(value), abs(payoff), price), max(dearest, price)
     if holds_integers(rows.window):
         fine = reach < 2.0**48 and worst_gap == 0
-    elif dearest == worst_gap == 0:
-        fine = reach < 1e300
     else:
-        fine = 1e-280 < reach < min(2 * total, 1e300) and _is_one_scale(values, rows.height, reach, blur, work.nearest)
+        fine = reach < 1e300 and (dearest == worst_gap == 0 or _is_fine(rows, work, dearest, blur))
     return SOUND if fine else DOUBTFUL, reach
 
 # %% ../../nbs/library/light/rounding.ipynb #8d5c1eaa

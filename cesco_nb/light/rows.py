@@ -14,12 +14,9 @@ from numpy.typing import NDArray
 from cesco_nb.engine import budgets
 from cesco_nb.engine.compiling import routine, step
 from cesco_nb.engine.lanes import (
-    Lanes,
     Pointer,
     after,
-    larger,
     load_one,
-    load_times,
     pointer,
     seldom,
     size_of,
@@ -52,17 +49,34 @@ def cell_of(rows: Rows, row: int, column: int) -> Pointer:
     return pointer(rows.address + row * rows.down + column * rows.across, rows.window)
 
 # %% ../../nbs/library/light/rows.ipynb #afe94617
-@step
-def is_turned(matrix: NDArray[Any]) -> bool:
-    height, width = matrix.shape
-    return bool(height > width or (height == width > 32 and matrix.strides[0] == matrix.itemsize))
+@routine
+def _ends_in_padding(matrix: NDArray[Any], skip: int, down: int, across: int) -> bool:
+    corner, size = int(np.int64(matrix.ctypes.data)) + skip, len(matrix)
+    column = corner + (size - 1 - size // budgets.PADDING) * across
+    filler = pointer(column, matrix)[0]
+    for k in range(size):
+        is_common = k < 8 and pointer(corner + k * (down + across), matrix)[0] == filler
+        if is_common or pointer(column + k * down, matrix)[0] != filler:
+            return False
+    return True
 
 
 @step
-def shape_of(matrix: NDArray[Any]) -> tuple[int, int, int, int, int, int]:
+def is_turned(matrix: NDArray[Any], skip: int) -> bool:
+    (height, width), (down, across) = matrix.shape, matrix.strides
+    if height != width or height <= 32:
+        return bool(height > width)
+    by_columns = down == matrix.itemsize
+    down, across = (across, down) if by_columns else (down, across)
+    is_padded = matrix.size <= budgets.COPY_LIMIT and _ends_in_padding(matrix, skip, down, across)
+    return bool(by_columns != is_padded)
+
+# %% ../../nbs/library/light/rows.ipynb #d7ea437f
+@step
+def shape_of(matrix: NDArray[Any], turned: bool) -> tuple[int, int, int, int, int, int]:
     """Return the first six fields of the matrix's `Rows`."""
     (height, width), (down, across) = matrix.shape, matrix.strides
-    if is_turned(matrix):
+    if turned:
         height, width, down, across = width, height, across, down
     in_place = max(0, height - 1) if across == matrix.itemsize and down >= 8 * matrix.itemsize else 0
     room = 1 if in_place else height if height * width <= budgets.COPY_LIMIT else budgets.BAND
@@ -87,10 +101,10 @@ def _fetch(rows: Rows, start: int) -> None:
 
 # %% ../../nbs/library/light/rows.ipynb #3b029ae8
 @step
-def open_rows(matrix: NDArray[Any], skip: int, memory: int, terms: Terms) -> Rows:
+def open_rows(matrix: NDArray[Any], skip: int, turned: bool, memory: int, terms: Terms) -> Rows:
     """Read the matrix that starts `skip` bytes after this one. The memory must have 64 bytes more than the window."""
     address = int(np.int64(matrix.ctypes.data)) + skip
-    rows = Rows(*shape_of(matrix), address, pointer(memory + 64, matrix), pointer(memory, skip), terms)
+    rows = Rows(*shape_of(matrix, turned), address, pointer(memory + 64, matrix), pointer(memory, skip), terms)
     _fetch(rows, rows.in_place)
     return rows
 
@@ -103,11 +117,6 @@ def line_of(rows: Rows, row: int) -> Pointer:
     return cell_of(rows, row, 0) if row < rows.in_place else copied
 
 # %% ../../nbs/library/light/rows.ipynb #860914ba
-@step
-def surpluses(rows: Rows, line: Pointer, at: int) -> Lanes:
-    return larger(load_times(line, at, rows.terms.sign), rows.terms.outside)
-
-
 @step
 def surplus(rows: Rows, cell: Pointer) -> float:
     entry: float = rows.terms.sign * load_one(cell)

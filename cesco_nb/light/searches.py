@@ -12,6 +12,7 @@ from cesco_nb.engine.lanes import (
     equal,
     larger,
     load,
+    load_times,
     minus,
     plus,
     prefetch,
@@ -21,6 +22,7 @@ from cesco_nb.engine.lanes import (
     store,
     where,
 )
+from cesco_nb.engine.scan import ROOM
 from cesco_nb.light.bids import (
     CROWDED,
     FREE,
@@ -33,7 +35,7 @@ from cesco_nb.light.bids import (
     peaks_of,
     read_nets,
 )
-from cesco_nb.light.rows import Rows, cell_of, line_of, surplus, surpluses
+from cesco_nb.light.rows import Rows, cell_of, line_of, surplus
 
 # %% ../../nbs/library/light/searches.ipynb #a6cc4f95
 @step
@@ -44,7 +46,8 @@ def _offer(rows: Rows, work: Work, row: int, own: float, received: float) -> flo
         near = spread(INF)
         for at in range(block, min(block + 64, rows.width), 8):
             prefetch(line, at + 128)
-            offers = larger(plus(minus(surpluses(rows, line, at), own), received), load(work.offers, at))
+            gains = minus(load_times(line, at, rows.terms.sign), own)
+            offers = larger(plus(gains, received), load(work.offers, at))
             store(work.offers, at, offers)
             near = smaller(minus(load(work.reserves, at), offers), near)
         store(work.nearest, block >> 3, near)
@@ -67,12 +70,12 @@ def _next_column(rows: Rows, work: Work, now: float) -> int:
 @step
 def _raise_prices(rows: Rows, work: Work, steps: int, now: float) -> None:
     for k in range(1, steps):
-        work.reserves[work.column_of[work.visited[k]]] = -INF
-    for at in range(0, rows.width, 8):
+        column = work.column_of[work.visited[k]]
+        work.reserves[column] = work.prices[column]
+    for at in range(0, rows.width if now > 0 else 0, 8):
         prices = load(work.prices, at)
         prices = plus(prices, larger(minus(now, minus(prices, load(work.offers, at))), 0))
         store(work.prices, at, prices), store(work.reserves, at, larger(load(work.reserves, at), prices))
-        store(work.offers, at, -INF)
 
 
 @step
@@ -91,8 +94,16 @@ def _bring_in(rows: Rows, work: Work, row: int, clock: int) -> int:
     """Match the row, and return how many rows were read; or 0 if no free column is within reach."""
     own = max(read_nets(rows, work.prices, row, work.nearest)[0], rows.terms.outside)
     steps, column, now, work.reached_by[0] = 0, FREE, 0.0, 0.0
+    floor = rows.terms.outside - own
+    for at in range(0, rows.width, 8):
+        store(work.offers, at, floor)
     while row != FREE:
         work.visited[steps], work.own[steps] = row, own
+        to_anyone = rows.terms.outside - own + work.reached_by[steps]
+        if to_anyone > floor:
+            floor = to_anyone
+            for at in range(0, rows.width, 8):
+                store(work.offers, at, larger(load(work.offers, at), floor))
         now, steps = _offer(rows, work, row, own, work.reached_by[steps]), steps + 1
         if not abs(now) < INF:
             return 0
@@ -148,31 +159,32 @@ def _ties(rows: Rows, work: Work, left: int) -> int:
     return most
 
 # %% ../../nbs/library/light/searches.ipynb #f32f9d37
+FROM_ZERO, BY_ROWS, BY_COLUMNS = range(3)  # where the prices start
+
+
 @step
 def match_all(rows: Rows, work: Work) -> int:
     """Match every row and return SOUND, or return FAILED or GAVE_UP."""
     height, width, in_bands = rows.height, rows.width, rows.in_place + rows.room < rows.height
     engine = budgets.ENGINE_CALL + height * (budgets.ENGINE_ROW + budgets.ENGINE_CELL * width)
-    budget, verdict, marked, by_rows = engine / (width + budgets.ROW_OVERHEAD), CROWDED, False, False
+    budget, verdict, start = engine / (width + budgets.ROW_OVERHEAD), CROWDED, FROM_ZERO
     is_large = budgets.CROWDED_READS * height > budget and width < 1.02 * height
-    can_mark_down = height == width and rows.terms.warm
+    is_flat = is_large and peaks_of(rows, 0)[0] <= budgets.FEW_PEAKS
+    can_mark_down = height == width and rows.terms.warm and not in_bands
     watched = height * (1.0 if in_bands else budgets.CROWDED_EARLY if is_large else 1.0 if can_mark_down else 0.0)
     clear_prices(rows, work)
     while verdict == CROWDED:
-        (left, bold), watched = bid_in_rounds(rows, work, watched, marked), 0.0
-        if left == CROWDED and (is_large or in_bands):
-            return GAVE_UP
-        if left != CROWDED and not (by_rows and left > 8 + budgets.POOR_START * height):
-            patience = 1 if in_bands or by_rows or (bold and not marked) else budgets.UNCROWDED
-            may_restart = can_mark_down and not (marked or in_bands)
-            may_restart = may_restart and (peaks_of(rows, 0)[0] > 32 if is_large else not bold)
+        (left, bold), watched = bid_in_rounds(rows, work, watched, start != FROM_ZERO), 0.0
+        if left != CROWDED and not (start == BY_ROWS and left > 8 + budgets.POOR_START * height):
+            patience = 1 if in_bands or (bold and start != BY_COLUMNS and not is_flat) else budgets.UNCROWDED
+            may_restart = can_mark_down and start == FROM_ZERO and not (is_flat if is_large else bold)
             restart = budgets.RESTART_READS * height if may_restart else INF
             verdict = _bring_all_in(rows, work, left, patience * budget, restart)
         if verdict == CROWDED:
-            if is_large and (bold or _ties(rows, work, left) <= budgets.FEW_TIES):
+            if not can_mark_down or (is_large and not is_flat and (bold or _ties(rows, work, left) <= ROOM)):
                 return GAVE_UP
-            by_rows, marked = left == CROWDED, True
-            mark_down(rows, work, by_rows)
+            start = BY_ROWS if left == CROWDED else BY_COLUMNS
+            mark_down(rows, work, start == BY_ROWS)
     if verdict == SOUND and rows.terms.outside > -INF:
         _seat_the_rest(rows, work)
     return verdict

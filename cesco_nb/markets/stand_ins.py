@@ -21,6 +21,7 @@ from cesco_nb.markets.tables import BLOCK_CELLS, Array, DenseTable, SparseTable,
 
 # %% ../../nbs/library/markets/stand_ins.ipynb #3fb34ed5
 _MOST = 2**9  # stand-ins for one player
+_APART = 2**8  # a stand-in is at least so many times an ordinary entry
 
 
 class _Counts(NamedTuple):
@@ -34,7 +35,7 @@ def _counts(rough: Answer, free_shift: bool) -> _Counts | None:
     sizes = np.abs(rough.values)
     if not sizes.any():
         return None
-    unit = float(sizes[sizes > sizes.max() / 2**8].min())
+    unit = float(sizes[sizes > sizes.max() / _APART].min())
     in_pair = np.rint(rough.values / unit)
     rest = float(np.abs(rough.values - in_pair * unit).max())
     rows, columns = np.zeros(len(rough.row_payoffs)), np.zeros(len(rough.column_payoffs))
@@ -43,7 +44,7 @@ def _counts(rough: Answer, free_shift: bool) -> _Counts | None:
     if free_shift and len(ordinary := np.sort(rows[in_pair == 0])):
         rows, columns = rows - ordinary[len(ordinary) // 2], columns + ordinary[len(ordinary) // 2]
     is_modest = np.abs(rows).max() <= _MOST and np.abs(columns).max() <= _MOST
-    return _Counts(unit, rows, columns, rest) if rest <= unit / 2**10 and is_modest else None
+    return _Counts(unit, rows, columns, rest) if rest <= unit / _APART and is_modest else None
 
 # %% ../../nbs/library/markets/stand_ins.ipynb #e8eaa633
 def _take_out(table: StoredTable, sign: int, counts: _Counts, token: float, out: Array) -> None:
@@ -110,13 +111,20 @@ def without_stand_ins(
             wanted = 8 * token
         elif token > 2**9 * largest > 0:
             wanted = largest
-        elif max(largest * 2**10, found.reach * 16) < counts.unit and is_sound(found):
+        elif max(largest * _APART, found.reach * 16) < counts.unit and is_sound(found):
             return _paid_back(table, goal.sign, counts, token, rest)
         else:
             break
     return None
 
 # %% ../../nbs/library/markets/stand_ins.ipynb #0d33f345
+def _has_two_scales(surpluses: Array) -> bool:
+    """Return whether each is close either to 0 or to the worst of them, and some ordinary one is not 0."""
+    worst = surpluses.min()
+    ordinary = surpluses[surpluses > worst * (1 - 1 / _APART)]
+    return bool(0 < _APART * np.abs(ordinary).max(initial=0) < -worst < np.inf)
+
+
 def column_guess(table: Table, goal: Goal) -> Answer | None:
     """Return something to serve as a rough answer, if whole lines of a dense square table hold stand-ins."""
     size = table.shape[0]
@@ -126,25 +134,25 @@ def column_guess(table: Table, goal: Goal) -> Answer | None:
     matrix = table.values.T if is_turned else table.values
     for lines in (matrix[:: size // 3 + 1], matrix):
         best = goal.sign * pick.reduce(lines, axis=0).astype(float)
-        sizes = np.abs(best[best != 0])
-        if not (len(sizes) and np.inf > sizes.max() / 2**30 > sizes.min() and sizes.max() == -best.min()):
+        if not _has_two_scales(best):
             return None
     left, right = (best, np.zeros(size)) if is_turned else (np.zeros(size), best)
     return Answer(np.arange(size), np.arange(size), left, right, best)
 
 # %% ../../nbs/library/markets/stand_ins.ipynb #d39464cf
 def gate_guess(table: Table, goal: Goal) -> Answer | None:
-    """Return a rough answer, if nearly all of a dense table is one stand-in."""
+    """Return a rough answer, if most cells of a dense table hold a stand-in."""
     if not isinstance(table, DenseTable) or table.dtype == object or table.allowed is not None or goal.optional:
         return None
     sample = goal.sign * table.values[:: table.shape[0] // 8 + 1].astype(float)
     stand_in = sample.min()
-    others = sample[sample > stand_in]
-    if not (0 < len(others) < 32 * len(sample) and np.inf > -stand_in > 2**10 * np.abs(others).max()):
+    if not (np.mean(sample < stand_in / 2) > 0.4 and _has_two_scales(sample)):
         return None
-    paying = np.equal(table.values, goal.sign * stand_in, out=_blank(table, table.dtype))
+    is_worse = np.less if goal.sign > 0 else np.greater
+    paying = is_worse(table.values, goal.sign * stand_in / 2, out=_blank(table, np.float32))
     if not (found := attempt(DenseTable(table.shape, paying), Goal(-1, optional=False, whole=True), Effort())):
         return None
     rows, columns, left, right, _ = found.answer
     values = goal.sign * table.values[rows, columns].astype(float)
-    return Answer(rows, columns, -stand_in * left, -stand_in * right, values) if np.isfinite(values).all() else None
+    is_paid = np.isfinite(values).all() and values.min() < stand_in / 2
+    return Answer(rows, columns, -stand_in * left, -stand_in * right, values) if is_paid else None
