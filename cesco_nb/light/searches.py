@@ -169,7 +169,7 @@ def match_all(rows: Rows, work: Work) -> int:
     engine = budgets.ENGINE_CALL + height * (budgets.ENGINE_ROW + budgets.ENGINE_CELL * width)
     budget, verdict, start = engine / (width + budgets.ROW_OVERHEAD), CROWDED, FROM_ZERO
     is_large = budgets.CROWDED_READS * height > budget and width < 1.02 * height
-    is_flat = is_large and peaks_of(rows, 0)[0] <= budgets.FEW_PEAKS
+    is_flat = is_large and peaks_of(rows, height // 3)[0] <= budgets.FEW_PEAKS
     can_mark_down = height == width and rows.terms.warm and not in_bands
     watched = height * (1.0 if in_bands else budgets.CROWDED_EARLY if is_large else 1.0 if can_mark_down else 0.0)
     clear_prices(rows, work)
