@@ -121,7 +121,7 @@ def deal(nets: Floats, start: int, stop: int, tops: Floats) -> None:
         store(tops, at, a), store(tops, at + 8, b), store(tops, at + 16, c), store(tops, at + 24, d)
 
 # %% ../../nbs/library/engine/sources.ipynb #50ede8de
-_AHEAD = 192
+_AHEAD = 128
 
 
 @step
@@ -133,7 +133,8 @@ def _net(cells: Any, sign: float, prices: Floats, floor: float, nets: Floats, at
 
 
 @step
-def _subtract(cells: Any, sign: float, prices: Floats, floor: float, nets: Floats, tops: Floats) -> None:
+def _subtract(cells: Any, sign: float, prices: Floats, floor: float, nets: Floats, tops: Floats) -> int:
+    """Write the nets, and return how many of them have had their tops written too."""
     for at in range(0, min(_AHEAD, len(cells)), 8):
         prefetch(cells, at)
     row, dealt = (cells, sign, prices, floor, nets), len(cells) & -256 if len(tops) else 0
@@ -148,6 +149,7 @@ def _subtract(cells: Any, sign: float, prices: Floats, floor: float, nets: Float
         _net(*row, at)
     for column in range(len(cells) & -8, len(cells)):
         nets[column] = sign * cells[column] - max(prices[column], floor)
+    return dealt
 
 # %% ../../nbs/library/engine/sources.ipynb #01063ae7
 @routine
@@ -170,10 +172,9 @@ def _compute_row(layout: int, traits: Floats, count: int, width: int, row: int, 
 def write_nets(source: Source, row: int, prices: Floats, floor: float, nets: Floats, tops: Floats) -> None:
     """Write the row's net from each slot, then 32 times -inf as padding; and their tops, unless `tops` is empty."""
     size, start = slots(source, row), row * source.row_step
-    dealt = size & -256
     if source.layout > SPARSE:
         _compute_row(source.layout, source.doubles, source.row_step, size, row, nets)
-        _subtract(nets[:size], source.sign, prices, floor, nets, tops)
+        dealt = _subtract(nets[:size], source.sign, prices, floor, nets, tops)
     elif source.column_step != 1:
         sparse, stride = source.layout == SPARSE, max(source.column_step, 1)
         start, dealt = source.starts[row] if sparse else start, 0
@@ -181,11 +182,11 @@ def write_nets(source: Source, row: int, prices: Floats, floor: float, nets: Flo
             price = prices[source.columns[start + slot] if sparse else slot]
             nets[slot] = source.sign * _stored(source, start + slot * stride) - max(price, floor)
     elif len(source.doubles):
-        _subtract(source.doubles[start : start + size], source.sign, prices, floor, nets, tops)
+        dealt = _subtract(source.doubles[start : start + size], source.sign, prices, floor, nets, tops)
     elif len(source.singles):
-        _subtract(source.singles[start : start + size], source.sign, prices, floor, nets, tops)
+        dealt = _subtract(source.singles[start : start + size], source.sign, prices, floor, nets, tops)
     else:
-        _subtract(source.integers[start : start + size], source.sign, prices, floor, nets, tops)
+        dealt = _subtract(source.integers[start : start + size], source.sign, prices, floor, nets, tops)
     for padding in range(size, size + 32, 8):
         store(nets, padding, -INF)
     deal(nets, dealt, size, tops)

@@ -18,6 +18,7 @@ from cesco_nb.engine.lanes import (
     after,
     load_one,
     pointer,
+    prefetch,
     seldom,
     size_of,
     transpose,
@@ -91,9 +92,12 @@ def _fetch(rows: Rows, start: int) -> None:
     turned = width if rows.down == item and min(count, width) >= 8 else 0
     for stretch in range(0, turned, 32):
         for band in range(0, count, 8):
+            ahead = 16 if band + 16 < count else 32 * rows.across // item - max(0, count - 16)  # two bands on
             for tile in range(stretch, min(stretch + 32, width), 8):
                 row, column = min(band, count - 8), min(tile, width - 8)
                 place = after(rows.window, row * padded + column)
+                for k in range(8):
+                    prefetch(cell_of(rows, start + row, column + k), ahead)
                 transpose(cell_of(rows, start + row, column), (rows.across, padded * item), place)
     for row in range(count):
         for column in range(turned, padded):
