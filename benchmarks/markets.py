@@ -111,6 +111,11 @@ def _jostled(rng: Generator, n: int) -> np.ndarray:
     return cdist(points, rng.permutation(points + rng.normal(size=(n, 2)) * 0.4 / n**0.5), "sqeuclidean")
 
 
+def _with_dummies(rng: Generator, n: int) -> np.ndarray:
+    limits = np.full((n // 2, n // 2), 0.4)  # half of a cost limit, as the lap package pads
+    return np.block([[_boxes(rng, n // 2), limits], [limits, 0 * limits]])
+
+
 FURTHER: dict[str, Family] = {  # more costs, which the targets for speed do not name
     "cosine of noisy looks": _looks,
     "confusion matrix": lambda rng, n: -rng.poisson(0.3, (n, n)) - rng.permutation(np.diag(rng.poisson(8, n))),
@@ -124,6 +129,12 @@ FURTHER: dict[str, Family] = {  # more costs, which the targets for speed do not
     "heavy-tailed counts": lambda rng, n: -rng.zipf(2, (n, n)).astype(float),
     "row + column": STRUCTURED["tied optima: row + column"],
     "dummy rows at 1e6": lambda rng, n: np.where(np.arange(n)[:, None] < n * 2 // 3, rng.random((n, n)), 1e6),
+    "dummy columns at 1e6": lambda rng, n: np.where(np.arange(n) < n * 2 // 3, _jostled(rng, n), 1e6),
+    "a dummy for everyone": _with_dummies,
+    "biased columns": lambda rng, n: _jostled(rng, n) + rng.random(n),
+    "four classes, 1e6 apart": lambda rng, n: np.where(
+        rng.integers(4, size=(n, 1)) == rng.integers(4, size=n), rng.random((n, n)), 1e6
+    ),
     "five gains a row": lambda rng, n: -rng.exponential(size=(n, n)) * (rng.random((n, n)) < 5 / n),
     "unrelated points, gated": lambda rng, n: np.where((far := cdist(*rng.random((2, n, 2)))) ** 2 < 3 / n, far, 1e5),
 }

@@ -88,6 +88,7 @@ def test_difficulty_and_not_size_decides_who_solves():
     distances = cdist(points, rng.permutation(moved))
     assert verdict(np.where(distances < 30, distances, 1e5)) == SOUND
     assert verdict(np.exp(-(distances**2) / 50), sign=1.0) == SOUND
+    assert verdict(distances + 1000 * rng.random(1500)) == SOUND
     assert verdict(rng.integers(0, 100, (1500, 1500))) == SOUND
     assert verdict(rng.zipf(2, (1500, 1500)), sign=1.0) == SOUND
     assert verdict(np.exp(-4000 * cdist(*rng.random((2, 1500, 2)), "sqeuclidean")), sign=1.0) == SOUND
@@ -181,6 +182,7 @@ CROWDS = {
         rng.random(shape) ** 99,
         np.add.outer(*(np.arange(size) * 2 // size for size in shape)) * 0.5,
     ),
+    "biased columns": lambda rng, shape: rng.random(shape) + 9 * rng.normal(size=shape[1]),
     "counts": lambda rng, shape: rng.zipf(2, shape),
     "heavy tails of both signs": lambda rng, shape: rng.standard_cauchy(shape),
     "row + column": lambda rng, shape: rng.integers(-99, 99, (shape[0], 1)) + rng.integers(-99, 99, shape[1]),

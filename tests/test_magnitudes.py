@@ -47,6 +47,7 @@ PLACES = {
     "nearly all the rows": lambda rng, i, j: i > 2,
     "beyond a gate": lambda rng, i, j: rng.random(i.shape) > 1.5 / len(i),
     "a crowd": lambda rng, i, j: (i < len(i) / 2) & (j > 3),
+    "a column and a crowd": lambda rng, i, j: (j == 3) | ((i < 9) & (j > 3)),
     "between classes": lambda rng, i, j: i % 4 // 2 + i % 2 != j % 3,
 }
 

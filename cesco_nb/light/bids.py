@@ -132,7 +132,7 @@ def _bid(work: Work, row: int, column: int, margin: float, cap: float) -> int:
     return holder
 
 # %% ../../nbs/library/light/bids.ipynb #2a4b3161
-CROWDED, HOPELESS = -1, -2
+CROWDED, HOPELESS, LOPSIDED = -1, -2, -3
 
 
 @step
@@ -200,7 +200,7 @@ def _open_bidding(rows: Rows, work: Work) -> None:
 
 @step
 def bid_in_rounds(rows: Rows, work: Work, watched: float, bold: bool) -> tuple[int, bool]:
-    """Return how many rows are left, or HOPELESS, or CROWDED if the watched rows are; and whether bids were bold."""
+    """Return how many rows are left, or HOPELESS, or how the watched rows are crowded; and whether bids were bold."""
     _open_bidding(rows, work)
     left, earlier, crowding, number = rows.height, rows.height, 0, 0
     while left:
@@ -211,10 +211,11 @@ def bid_in_rounds(rows: Rows, work: Work, watched: float, bold: bool) -> tuple[i
                 return HOPELESS, bold
             if work.waiting[left] != FREE:
                 left, crowding = left + 1, crowding + weight
-                if seldom(number == 1 and not bold and crowding > 16 + rows.height // 20 + turn // 2):
-                    if turn < watched and not _settles_quickly(rows, work):
-                        return CROWDED, True
-                    bold = rows.width < budgets.ROOMY * rows.height
+                if seldom(number == 1 and crowding > 16 + rows.height // 20 + turn // 2):
+                    if turn < watched and (bold or not _settles_quickly(rows, work)):
+                        kind = LOPSIDED if 2 * left > turn and rows.width > 32 and not bold else CROWDED
+                        return kind, True
+                    bold, watched = bold or rows.width < budgets.ROOMY * rows.height, 0.0
         if number == 1 and not bold and watched == rows.height and 4 * left > 3 * rows.height:
             return CROWDED, True
         if number & number - 1 == 0:
@@ -229,7 +230,7 @@ def clear_prices(rows: Rows, work: Work) -> None:
     for at in range(0, rows.width, 8):
         store(work.prices, at, where(above(rows.width, numbered(at)), 0, INF))
 
-
+# %% ../../nbs/library/light/bids.ipynb #3df9a422
 @step
 def mark_down(rows: Rows, work: Work, by_rows: bool) -> None:
     for at in range(0, rows.width, 8):
@@ -249,3 +250,21 @@ def mark_down(rows: Rows, work: Work, by_rows: bool) -> None:
         lowest = min(lowest, max(work.offers[column], floor))
     for column in range(rows.width):
         work.prices[column] = max(work.offers[column], floor) - lowest
+
+# %% ../../nbs/library/light/bids.ipynb #e4234912
+@routine
+def favourites_differ(rows: Rows, work: Work) -> bool:
+    """Return whether the first 32 columns have their best entries in different rows, or nearly all of them do."""
+    for at in range(0, 32, 8):
+        best = favourites = spread(-INF)
+        for row in range(rows.height):
+            entries = load_times(line_of(rows, row), at, rows.terms.sign)
+            best, favourites = larger(entries, best), where(above(entries, best), row, favourites)
+        store(work.offers, at, favourites)
+    repeats = 0
+    for column in range(32):
+        is_repeat = False
+        for other in range(column):
+            is_repeat |= work.offers[other] == work.offers[column]
+        repeats += is_repeat
+    return repeats <= 3 + 500 // rows.height

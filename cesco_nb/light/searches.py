@@ -27,10 +27,12 @@ from cesco_nb.light.bids import (
     CROWDED,
     FREE,
     HOPELESS,
+    LOPSIDED,
     TICK,
     Work,
     bid_in_rounds,
     clear_prices,
+    favourites_differ,
     mark_down,
     peaks_of,
     read_nets,
@@ -174,16 +176,20 @@ def match_all(rows: Rows, work: Work) -> int:
     watched = height * (1.0 if in_bands else budgets.CROWDED_EARLY if is_large else 1.0 if can_mark_down else 0.0)
     clear_prices(rows, work)
     while verdict == CROWDED:
-        (left, bold), watched = bid_in_rounds(rows, work, watched, start != FROM_ZERO), 0.0
-        if left != CROWDED and not (start == BY_ROWS and left > 8 + budgets.POOR_START * height):
+        left, bold = bid_in_rounds(rows, work, watched, start != FROM_ZERO)
+        broke_off = left in (CROWDED, LOPSIDED)
+        if not broke_off and not (start == BY_ROWS and left > 8 + budgets.POOR_START * height):
             patience = 1 if in_bands or (bold and start != BY_COLUMNS and not is_flat) else budgets.UNCROWDED
             may_restart = can_mark_down and start == FROM_ZERO and not (is_flat if is_large else bold)
             restart = budgets.RESTART_READS * height if may_restart else INF
             verdict = _bring_all_in(rows, work, left, patience * budget, restart)
         if verdict == CROWDED:
-            if not can_mark_down or (is_large and not is_flat and (bold or _ties(rows, work, left) <= ROOM)):
+            is_biased = left == LOPSIDED and can_mark_down and favourites_differ(rows, work)
+            suits_engine = is_large and not (is_flat or is_biased) and (bold or _ties(rows, work, left) <= ROOM)
+            if suits_engine or not can_mark_down:
                 return GAVE_UP
-            start = BY_ROWS if left == CROWDED else BY_COLUMNS
+            start = BY_ROWS if broke_off and not is_biased else BY_COLUMNS
+            watched = height * (1.0 if is_large and is_biased else 0.0)
             mark_down(rows, work, start == BY_ROWS)
     if verdict == SOUND and rows.terms.outside > -INF:
         _seat_the_rest(rows, work)

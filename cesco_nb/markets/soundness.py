@@ -13,7 +13,7 @@ from cesco_nb.engine.sources import Goal
 from cesco_nb.markets.exact import is_exact, solve_exactly
 from cesco_nb.markets.floats import Attempt, attempt
 from cesco_nb.markets.modes import Answer
-from cesco_nb.markets.stand_ins import column_guess, gate_guess, without_stand_ins
+from cesco_nb.markets.stand_ins import gate_guess, without_stand_ins
 from cesco_nb.markets.tables import Array, SparseTable, StoredTable, Table
 
 # %% ../../nbs/library/markets/soundness.ipynb #2561d418
@@ -82,9 +82,7 @@ def trusted_answer(table: Table, goal: Goal, effort: Effort, found: Attempt | No
         with np.errstate(over="ignore", invalid="ignore"):
             return without_stand_ins(table, goal, plan, rough, is_exact if table.exact else _is_sound)
 
-    if not (found or effort.light) and (
-        answer := repaired(column_guess(table, goal) or gate_guess(table, goal), effort)
-    ):
+    if not (found or effort.light) and (answer := repaired(gate_guess(table, goal), effort)):
         return answer
     if table.exact:
         return (found and repaired(found.answer, effort)) or solve_exactly(table, goal, effort)

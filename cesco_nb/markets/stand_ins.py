@@ -117,36 +117,24 @@ def without_stand_ins(
             break
     return None
 
-# %% ../../nbs/library/markets/stand_ins.ipynb #0d33f345
+# %% ../../nbs/library/markets/stand_ins.ipynb #c79281c0
 def _has_two_scales(surpluses: Array) -> bool:
     """Return whether each is close either to 0 or to the worst of them, and some ordinary one is not 0."""
     worst = surpluses.min()
     ordinary = surpluses[surpluses > worst * (1 - 1 / _APART)]
     return bool(0 < _APART * np.abs(ordinary).max(initial=0) < -worst < np.inf)
 
-
-def column_guess(table: Table, goal: Goal) -> Answer | None:
-    """Return something to serve as a rough answer, if whole lines of a dense square table hold stand-ins."""
-    size = table.shape[0]
-    if not isinstance(table, DenseTable) or table.dtype == object or goal.optional or size != table.shape[1]:
-        return None
-    is_turned, pick = not table.values.flags.c_contiguous, np.fmax if goal.sign > 0 else np.fmin
-    matrix = table.values.T if is_turned else table.values
-    for lines in (matrix[:: size // 3 + 1], matrix):
-        best = goal.sign * pick.reduce(lines, axis=0).astype(float)
-        if not _has_two_scales(best):
-            return None
-    left, right = (best, np.zeros(size)) if is_turned else (np.zeros(size), best)
-    return Answer(np.arange(size), np.arange(size), left, right, best)
-
 # %% ../../nbs/library/markets/stand_ins.ipynb #d39464cf
 def gate_guess(table: Table, goal: Goal) -> Answer | None:
-    """Return a rough answer, if most cells of a dense table hold a stand-in."""
+    """Return a rough answer, if many cells of a dense table hold a stand-in, or a whole line of a square one."""
     if not isinstance(table, DenseTable) or table.dtype == object or table.allowed is not None or goal.optional:
         return None
-    sample = goal.sign * table.values[:: table.shape[0] // 8 + 1].astype(float)
+    is_square = table.shape[0] == table.shape[1]
+    lines = table.values.T if is_square and not table.values.flags.c_contiguous else table.values
+    sample = goal.sign * lines[:: len(lines) // 8 + 1].astype(float)
     stand_in = sample.min()
-    if not (np.mean(sample < stand_in / 2) > 0.4 and _has_two_scales(sample)):
+    is_far = sample < stand_in / 2
+    if not ((is_far.mean() > 0.4 or (is_square and is_far.all(axis=0).any())) and _has_two_scales(sample)):
         return None
     is_worse = np.less if goal.sign > 0 else np.greater
     paying = is_worse(table.values, goal.sign * stand_in / 2, out=_blank(table, np.float32))
