@@ -136,7 +136,7 @@ CROWDED, HOPELESS, LOPSIDED = -1, -2, -3
 
 
 @step
-def _take_turn(rows: Rows, work: Work, row: int, bold: bool) -> tuple[int, int]:
+def _take_turn(rows: Rows, work: Work, row: int, bold: bool, marked: bool) -> tuple[int, int]:
     """Return the row that must wait, or FREE, or HOPELESS; and how much a loss counts towards crowding."""
     best, second, column, has_nan = read_nets(rows, work.prices, row, work.nearest)
     second = max(second, rows.terms.outside)
@@ -146,7 +146,7 @@ def _take_turn(rows: Rows, work: Work, row: int, bold: bool) -> tuple[int, int]:
         column, second = _best_in_pile(rows, work, row, column, second)
     work.seconds[row] = second
     if best <= rows.terms.outside:
-        waiting = row if bold else FREE
+        waiting = row if marked else FREE
         return waiting, 0
     if second == best:
         column = _free_tie(rows, work, row, best)
@@ -185,7 +185,7 @@ def _settles_quickly(rows: Rows, work: Work) -> bool:
         peaks, relief = peaks + more, relief + height / 4
         if peaks > min(4 * budgets.FEW_PEAKS, rows.width):
             return False
-    return relief * count < budgets.LOW_PEAKS * stakes
+    return rows.terms.outside > -INF or relief * count < budgets.LOW_PEAKS * stakes
 
 # %% ../../nbs/library/light/bids.ipynb #dacfc05e
 @step
@@ -199,21 +199,21 @@ def _open_bidding(rows: Rows, work: Work) -> None:
 
 
 @step
-def bid_in_rounds(rows: Rows, work: Work, watched: float, bold: bool) -> tuple[int, bool]:
+def bid_in_rounds(rows: Rows, work: Work, watched: float, marked: bool) -> tuple[int, bool]:
     """Return how many rows are left, or HOPELESS, or how the watched rows are crowded; and whether bids were bold."""
     _open_bidding(rows, work)
-    left, earlier, crowding, number = rows.height, rows.height, 0, 0
+    left, earlier, crowding, number, bold = rows.height, rows.height, 0, 0, marked
     while left:
         bidders, left, number = left, 0, number + 1
         for turn in range(bidders):
-            work.waiting[left], weight = _take_turn(rows, work, work.waiting[turn], bold)
+            work.waiting[left], weight = _take_turn(rows, work, work.waiting[turn], bold, marked)
             if work.waiting[left] == HOPELESS:
                 return HOPELESS, bold
             if work.waiting[left] != FREE:
                 left, crowding = left + 1, crowding + weight
                 if seldom(number == 1 and crowding > 16 + rows.height // 20 + turn // 2):
-                    if turn < watched and (bold or not _settles_quickly(rows, work)):
-                        kind = LOPSIDED if 2 * left > turn and rows.width > 32 and not bold else CROWDED
+                    if turn < watched and (marked or not _settles_quickly(rows, work)):
+                        kind = LOPSIDED if 2 * left > turn and rows.width > 32 and not marked else CROWDED
                         return kind, True
                     bold, watched = bold or rows.width < budgets.ROOMY * rows.height, 0.0
         if number == 1 and not bold and watched == rows.height and 4 * left > 3 * rows.height:
