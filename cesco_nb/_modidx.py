@@ -3361,6 +3361,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                    'cesco_nb/sheets/to_game.py'),
                                          'cesco_nb.sheets.to_game._note_margins': ( 'library/sheets/to_game.html#_note_margins',
                                                                                     'cesco_nb/sheets/to_game.py'),
+                                         'cesco_nb.sheets.to_game._repeated_header': ( 'library/sheets/to_game.html#_repeated_header',
+                                                                                       'cesco_nb/sheets/to_game.py'),
                                          'cesco_nb.sheets.to_game.sheet_game': ( 'library/sheets/to_game.html#sheet_game',
                                                                                  'cesco_nb/sheets/to_game.py')},
             'cesco_nb.solvers.batch': { 'cesco_nb.solvers.batch._Options': ( 'library/solvers/batch.html#_options',

@@ -153,6 +153,8 @@ def test_a_line_that_is_no_player_is_named_and_its_advice_works(lines, named, sa
         ("Van,A,B,C,Tag / V1,9 km,4 km,2 km,417 / V2,3 km,8 km,5 km,233 / V3,6 km,7 km,1 km,908", "without a unit"),
         ("Van,A,B,C / V1,0:09,0:04,0:02 / V2,0:03,0:08,0:05 / V3,0:06,0:07,0:01 / Bays,2,1,1", "without a unit"),
         (f",A,B,C / unit,pts,pts,pts / {PLAIN}", "'pts'"),
+        ("Who,A,B,C / Ada,9,4,2 / Who,A,B,C / Ben,3,8,5 / Who,A,B,C / Cat,6,7,1", "line 3 repeats the header"),
+        (f"Who,A,B,C / {PLAIN} /  / Who,A,B,C / Ada,1,1,1 / Ben,2,2,2 / Cat,3,3,3", "line 6 starts a second table"),
     ],
 )
 def test_other_shapes_of_the_same_matrix(lines, named):
@@ -171,6 +173,8 @@ def test_other_shapes_of_the_same_matrix(lines, named):
         ("Name,A,B,C / Ada,2,good,poor / Ben,1,poor,good / Cat,1,good,good", "values=", (3, 3)),
         ("Ward,3/1,3/2 / Ada,3,1 / Ben,2,4", "header", (2, 2)),
         ("who,what,points / 40,10,4 / 40,36,5 / 29,36,4 / 16,11,4 / 16,36,1", "layout='long'", (3, 3)),
+        ("Student,1st,2nd / Ada,101,102 / Ben,102,103 / Cat,101,103", "may be ranked choices", (3, 3)),
+        ("who,what,cost / Ada,A,1 / Ada,B,2 / who,what,cost / Ben,A,3", "repeats the header", (2, 2)),
         ("Student,A,B,C / Ada,Robots,Solar,Maps / Ben,Solar,Games,Robots / Cat,Maps,Robots,Games", "choices", (3, 4)),
     ],
 )
@@ -430,6 +434,7 @@ def shared(book, stored):
         ("Fahrzeit,A,B / Ada,5,8", "Fahrzeit"),
         ("Distances to sites / ,A,B / Ada,5,8", "Distances"),
         ("Van,Time to A,Time to B / Ada,5,8", "Time"),
+        ("Name,Rank the projects [A],Rank the projects [B] / Ada,5,8", "Rank the projects"),
         ("who,what,travel_cost / Ada,A,5", "travel_cost"),
         (",A,B / Ada,5 km,8 km", "km"),
         ("Time saved,A,B / Ada,5 min,8 min", ""),

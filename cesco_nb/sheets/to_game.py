@@ -10,7 +10,7 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from itertools import chain, compress, islice, pairwise
+from itertools import chain, compress, filterfalse, islice, pairwise
 from statistics import mode
 from typing import cast
 
@@ -141,7 +141,7 @@ def _account_of_matrix(table: Table, header: bool, labels: list[int], columns: l
     account().facts.update(layout="matrix", names=f"names from {' and '.join(sources)}" if sources else "no names")
     account().facts["headings"] = corner, "", ""
     shared = set.intersection(*({*top.cells[k].split()} for k in columns[:20])) if header and len(columns) > 1 else ()
-    account().headings += [corner, " ".join(sorted(shared))]
+    account().headings += [corner, " ".join(word for word in top.cells[columns[0]].split() if word in shared)]
 
 # %% ../../nbs/library/sheets/to_game.ipynb #87e2038f
 def _bare(labels: list[str], lines: Iterable[Iterable[str]]) -> frozenset[str]:
@@ -228,6 +228,19 @@ def _long_game(table: Table, rows: Iterator[Row], order: list[int], options: Opt
     listing = Listing(row_labels, column_labels, np.asarray(positions[0]), np.asarray(positions[1]), values)
     return listed_game(listing, lambda k: f"{sheet.unit} {lines[k]}")
 
+# %% ../../nbs/library/sheets/to_game.ipynb #6d515bee
+def _repeated_header(table: Table, options: Options) -> ReadError | None:
+    (top, *body), unit = table.head, table.sheet.unit
+    again = [row.line for row in body if row.cells == top.cells]
+    if not again or any(map(is_number, top.cells)) or not any(map(is_number, body[0].cells)):
+        return None
+    names = [tuple(filterfalse(is_number, filter(None, row.cells))) for row in body if row.line not in again]
+    if len(set(names)) == len(names) or not any(names):
+        cause, lines = "repeats the header", [f"{unit} {line}" for line in again]
+    else:
+        cause, lines = "starts a second table", [f"{unit}s {again[0]}-{max(row.line for row in table.sheet.rows())}"]
+    return ReadError(f"{unit} {again[0]} {cause}", {"ignore": (*options.ignore, *lines)})
+
 # %% ../../nbs/library/sheets/to_game.ipynb #0454d1ea
 def sheet_game(sheet: Sheet, options: Options, others: Others = lambda chosen: []) -> AssignmentGame:
     sheet = without_ignored_lines(sheet, options)
@@ -235,5 +248,8 @@ def sheet_game(sheet: Sheet, options: Options, others: Others = lambda chosen: [
     if form := find_form(head, options):
         return choices_game(sheet, head, form, options, others)
     table, rows = find_table(sheet, head, options)
-    order = long_columns(table, options)
-    return _long_game(table, rows, order, options) if order else _matrix_game(table, rows, options)
+    try:
+        order = long_columns(table, options)
+        return _long_game(table, rows, order, options) if order else _matrix_game(table, rows, options)
+    except ReadError as error:
+        raise _repeated_header(table, options) or error from None
