@@ -88,7 +88,7 @@ def test_difficulty_and_not_size_decides_who_solves():
     distances = cdist(points, rng.permutation(moved))
     assert verdict(np.where(distances < 30, distances, 1e5)) == SOUND
     assert verdict(np.exp(-(distances**2) / 50), sign=1.0) == SOUND
-    assert verdict(distances + 1000 * rng.random(1500)) == SOUND
+    assert verdict(cdist(points, rng.permutation(points + 1)) + 1000 * rng.random(1500)) == SOUND
     assert verdict(rng.integers(0, 100, (1500, 1500))) == SOUND
     assert verdict(rng.zipf(2, (1500, 1500)), sign=1.0) == SOUND
     assert verdict(np.exp(-4000 * cdist(*rng.random((2, 1500, 2)), "sqeuclidean")), sign=1.0) == SOUND
