@@ -213,7 +213,7 @@ def bid_in_rounds(rows: Rows, work: Work, watched: float, marked: bool) -> tuple
                 left, crowding = left + 1, crowding + weight
                 if seldom(number == 1 and crowding > 16 + rows.height // 20 + turn // 2):
                     if turn < watched and (marked or not _settles_quickly(rows, work)):
-                        kind = LOPSIDED if 2 * left > turn and rows.width > 32 and not marked else CROWDED
+                        kind = LOPSIDED if turn < 12 + rows.height // 10 and rows.width > 32 and not marked else CROWDED
                         return kind, True
                     bold, watched = bold or rows.width < budgets.ROOMY * rows.height, 0.0
         if number == 1 and not bold and watched == rows.height and 4 * left > 3 * rows.height:
