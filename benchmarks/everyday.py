@@ -10,7 +10,7 @@ import laprust
 import markets
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from timing import best_time, check, duration, table
+from timing import Job, best_time, check, duration, in_turns, table
 
 import cesco_nb as cn
 
@@ -36,23 +36,31 @@ def drawn(family: markets.Family, n: int) -> list[np.ndarray]:
     return [family(rng, n) for _ in range(max(2, 2000 // n))]
 
 
-def race(solvers: dict[str, tuple[Solver, Any]], matrices: Sequence[np.ndarray], limit: float = np.inf) -> dict:
-    """Return each solver's time for one matrix. They take turns, and one that is far behind sits out."""
+def checked(solvers: dict[str, tuple[Solver, Any]], matrices: Sequence[np.ndarray], limit: float = np.inf) -> dict:
+    """Return a job for each solver that solves all the matrices, once its answers have been checked."""
     cut = [np.minimum(costs, limit) if limit < np.inf else costs for costs in matrices]
     solutions = [cn.solve(costs, maximize=False) for costs in cut]
     check("verify", np.mean([bool(solution.verify()) for solution in solutions]), 1)
-    times = dict.fromkeys(solvers, np.inf)
-    for turn in range(5):
-        for name, (call, cells) in solvers.items():
-            if turn > 1 and times[name] > max(1e-3, 4 * min(times.values())):
-                continue
-            seconds, results = best_time(lambda call=call: [call(costs) for costs in matrices], runs=1)
-            times[name] = min(times[name], seconds / len(matrices))
-            for costs, result, solution in zip(matrices, results, solutions, strict=True) if not turn else ():
-                paid = costs[cells(result)].astype(float)
-                singles = min(costs.shape) - len(paid)
-                check(name, paid.sum() + (singles and singles * limit), solution.value)
-    return times
+    jobs = {name: lambda call=call: [call(costs) for costs in matrices] for name, (call, _) in solvers.items()}
+    for name, (_, cells) in solvers.items():
+        for costs, result, solution in zip(matrices, jobs[name](), solutions, strict=True):
+            paid = costs[cells(result)].astype(float)
+            singles = min(costs.shape) - len(paid)
+            check(name, paid.sum() + (singles and singles * limit), solution.value)
+    return jobs
+
+
+def race(solvers: dict[str, tuple[Solver, Any]], matrices: Sequence[np.ndarray], limit: float = np.inf) -> dict:
+    """Return each solver's time for one matrix. A slow one that is far behind the next sits out."""
+    jobs = checked(solvers, matrices, limit)
+    times = {name: best_time(job, runs=2, patience=0.2)[0] for name, job in jobs.items()}
+    bar = max(0.02, 4 * sorted(times.values())[1])
+    times |= in_turns({name: job for name, job in jobs.items() if name == "ours" or times[name] <= bar})
+    return {name: seconds / len(matrices) for name, seconds in times.items()}
+
+
+def _ours(matrices: Sequence[np.ndarray]) -> Job:
+    return checked({"ours": SOLVERS["ours"]}, matrices)["ours"]
 
 
 def _leads(families: dict[str, markets.Family], solvers: dict, sizes: Sequence[int], limit: float = np.inf) -> str:
@@ -101,8 +109,9 @@ def steps() -> str:
     families = markets.EVERYDAY | {"boxes, a tenth lost": _boxes_lost}
     families["uniform, n x 0.9n"] = markets.FURTHER["uniform, n x 0.9n"]
     for name, family in families.items():
-        samples = (drawn(family, n) for n in sizes)
-        each = np.array([race({"ours": SOLVERS["ours"]}, sample)["ours"] / sample[0].size for sample in samples])
+        samples = {n: drawn(family, n) for n in sizes}
+        times = in_turns({n: _ours(sample) for n, sample in samples.items()}, 3)
+        each = np.array([times[n] / (len(sample) * sample[0].size) for n, sample in samples.items()])
         rises = each[1:] / each[:-1]
         lines.append([name, f"{rises.max():.1f}x", f"{sizes[rises.argmax()]} to {sizes[rises.argmax() + 1]}"])
     return table([f"from n = {sizes[0]} to {sizes[-1]}", "largest rise in the time for a cell", "where"], lines)
@@ -120,10 +129,8 @@ def forms() -> str:
     for kind in ("boxes", "uniform"):
         for n in (30, 300, 1000):
             matrices = [np.rint(1e6 * costs) for costs in drawn(markets.EVERYDAY[kind], n)]
-            first, *rest = (
-                race({"ours": SOLVERS["ours"]}, [*map(change, matrices)])["ours"]
-                for change in (np.asarray, *changes.values())
-            )
+            jobs = {change: _ours([*map(change, matrices)]) for change in (np.asarray, *changes.values())}
+            first, *rest = in_turns(jobs, 1.5).values()
             lines.append([f"{kind}, n = {n}", *(f"{time / first:.2f}" for time in rest)])
     return table(["time over float64's", *changes], lines)
 
@@ -148,9 +155,13 @@ def batches() -> str:
     for n, count in ((5, 20_000), (10, 10_000), (30, 2000), (100, 200)):
         costs, leads = np.random.default_rng(n).random((count, n, n)), []
         for threads in (1, 2):
-            ours, solutions = best_time(partial(cn.solve_many, costs, maximize=False, threads=threads))
-            theirs, (totals, *_) = best_time(partial(laprust.lapjv_batch, costs, n_threads=threads))
+            jobs = {
+                "ours": partial(cn.solve_many, costs, maximize=False, threads=threads),
+                "laprust": partial(laprust.lapjv_batch, costs, n_threads=threads),
+            }
+            (ours, theirs), solutions, (totals, *_) = in_turns(jobs, 1.5).values(), jobs["ours"](), jobs["laprust"]()
             check("solve_many", np.isclose([solution.value for solution in solutions], totals, 1e-12, 0).mean(), 1)
+            del solutions  # or the garbage collector would go through them in the next race
             leads.append(f"{theirs / ours:.1f}x ({duration(ours)})")
         lines.append([f"{count:,} of {n} x {n}", *leads])
     return table(["`solve_many` against `laprust.lapjv_batch`", "one thread", "two threads"], lines)

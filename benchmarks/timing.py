@@ -29,6 +29,14 @@ def best_time(job: Job, runs: int = 7, patience: float = 2.0) -> tuple[float, An
     return min(times), result
 
 
+def in_turns(jobs: dict[Any, Job], seconds: float = 0.6) -> dict[Any, float]:
+    """Return each job's least time. They take turns, so that all meet the machine's changes of speed alike."""
+    times, turns, end = dict.fromkeys(jobs, np.inf), 0, time.perf_counter() + seconds
+    while turns < 5 or time.perf_counter() < end:
+        times, turns = {name: min(times[name], best_time(job, runs=1)[0]) for name, job in jobs.items()}, turns + 1
+    return times
+
+
 def peak_megabytes(whose: int = resource.RUSAGE_SELF) -> float:
     return resource.getrusage(whose).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
