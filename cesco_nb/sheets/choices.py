@@ -16,9 +16,10 @@ import numpy as np
 from cesco_nb.markets.game import AssignmentGame
 from cesco_nb.markets.reading import Choice
 from cesco_nb.sheets.cells import Cells, Place, stated_number, to_numbers
+from cesco_nb.sheets.doubts import Odds, settle
 from cesco_nb.sheets.edges import is_moment, name_columns
 from cesco_nb.sheets.numerals import MISSING, is_number, measured_in
-from cesco_nb.sheets.options import Options, ReadError, account, called, check_size, fold, leave_out, note, quote
+from cesco_nb.sheets.options import Options, ReadError, account, called, check_size, fold, leave_out, quote
 from cesco_nb.sheets.pairs import Listing, clean_label, listed_game, note_twins
 from cesco_nb.sheets.sheet import Row, Sheet, Table, form_table
 
@@ -72,7 +73,7 @@ def _are_choices(headings: list[str], answers: list[list[str]], options: Options
     if any(pick.isdigit() or measured_in(pick) for pick in pool):
         if not (worded or repeating) and all(_BARE_RANK.fullmatch(fold(cell)) for cell in headings):
             cause = f"the cells under {quote(', '.join(headings))} were read as values, but may be ranked choices"
-            note(cause, {"layout": "choices"}, {"layout": "matrix"})
+            settle(Odds.SLIGHT, cause, {"layout": "choices"}, {"layout": "matrix"})
         return worded and 2 * repeating < len(lines)
     ordinal = all(re.search(r"\D\D$", fold(heading)) or _RANKING.search(fold(heading)) for heading in headings)
     one_pool = not {line[0] for line in lines if line}.isdisjoint(pick for line in lines for pick in line[1:])
