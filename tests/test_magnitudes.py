@@ -10,7 +10,9 @@ from scipy import sparse
 
 import cesco_nb as cn
 from cesco_nb.engine.plan import Effort
+from cesco_nb.engine.sources import Goal
 from cesco_nb.markets.optimum import optimum
+from cesco_nb.markets.stand_ins import gate_guess
 
 GREATEST32 = float(np.finfo(np.float32).max)
 
@@ -88,6 +90,15 @@ def test_one_stand_in_needs_no_repair_after_the_light_start(place, shape, monkey
     for huge, dtype in (1e12, float), (1e18, float), (GREATEST32, np.float32):
         costs = np.where(PLACES[place](rng, *np.indices(shape)), huge, 1 + rng.random(shape)).astype(dtype)
         check_against_exact(-costs, huge, "all")
+
+
+@pytest.mark.parametrize("hole", [np.inf, np.nan])
+def test_a_column_of_stand_ins_is_seen_among_forbidden_pairs(hole):
+    costs = np.random.default_rng(0).random((40, 40))
+    costs[:, 7] = 1e18
+    costs[::5, ::7] = hole
+    rough = gate_guess(cn.AssignmentGame(costs)._table, Goal(-1, optional=False))
+    assert np.isfinite(rough.values).all() and np.count_nonzero(rough.values == -1e18) == 1
 
 
 @pytest.mark.parametrize("place", PLACES)

@@ -132,15 +132,18 @@ def gate_guess(table: Table, goal: Goal) -> Answer | None:
     is_square = table.shape[0] == table.shape[1]
     lines = table.values.T if is_square and not table.values.flags.c_contiguous else table.values
     sample = goal.sign * lines[:: len(lines) // 8 + 1].astype(float)
+    is_forbidden = ~np.isfinite(sample)
+    sample[is_forbidden] = 0
     stand_in = sample.min()
-    is_far = sample < stand_in / 2
+    is_far = is_forbidden | (sample < stand_in / 2)
     if not ((is_far.mean() > 0.4 or (is_square and is_far.all(axis=0).any())) and _has_two_scales(sample)):
         return None
     is_worse = np.less if goal.sign > 0 else np.greater
     paying = is_worse(table.values, goal.sign * stand_in / 2, out=_blank(table, np.float32))
+    paying[~np.isfinite(table.values)] = np.nan
     if not (found := attempt(DenseTable(table.shape, paying), Goal(-1, optional=False, whole=True), Effort())):
         return None
     rows, columns, left, right, _ = found.answer
     values = goal.sign * table.values[rows, columns].astype(float)
-    is_paid = np.isfinite(values).all() and values.min() < stand_in / 2
+    is_paid = values.min() < stand_in / 2
     return Answer(rows, columns, -stand_in * left, -stand_in * right, values) if is_paid else None
